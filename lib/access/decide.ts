@@ -9,13 +9,7 @@ import {
   type TableResource,
   type SortExpression,
 } from '../model/model.js'
-import {
-  afterStep,
-  includeSteps,
-  isOpen,
-  selectedFields,
-  relatedDataOf,
-} from '../model/projection.js'
+import { includeSteps, isOpen } from '../model/projection.js'
 import {
   type Filter,
   type ListQuery,
@@ -31,9 +25,11 @@ import {
   fieldAccess,
   hostCondition,
   visible,
+  visibleAtOnce,
   visibleInStore,
 } from './visibility.js'
 import { customSortValue } from './custom-sorts.js'
+import { followedFor, type Reached, reachedFrom } from './questions.js'
 
 /** What one caller may see of all that one read reaches. */
 export interface Access {
@@ -63,29 +59,6 @@ export function accessTo({ fields }: Pick<Access, 'fields'>, field: Field): Fiel
   return isOpen(field) || decided(fields, field)
 }
 
-interface Reached {
-  resource: Resource
-  projection: Projection
-}
-
-/** Adds the type, and each type that its includes lead to. */
-function addReached(reached: Reached[], resource: Resource, projection: Projection): void {
-  reached.push({ resource, projection })
-  if (projection.kind === 'lookup') return
-  for (const step of includeSteps(resource, projection.include))
-    for (const { target } of step.relationship.branches)
-      addReached(reached, target, afterStep(projection, step))
-}
-
-/** The fields that a rule guards, among those selected and those that an include follows. */
-function guardedFields({ resource, projection }: Reached, selected: readonly Field[]): Field[] {
-  const guarded = selected.filter((field) => !isOpen(field))
-  if (projection.kind === 'document')
-    for (const { relationship } of includeSteps(resource, projection.include))
-      if (!isOpen(relationship)) guarded.push(relationship)
-  return guarded
-}
-
 /** What the ORM relation itself asks of its members. */
 function declaredCondition(call: Call, { link, target }: Branch): Condition {
   if (link.kind === 'key' || !link.where) return ALWAYS
@@ -103,7 +76,8 @@ async function decideMembers(
       if (!hasTable(target)) {
         access.records.set(target, await visibleInStore(call, target))
       } else if (!access.members.has(branch)) {
-        const seen = await visible(call, target, targetsOf(relationship))
+        const trashed = targetsOf(relationship)
+        const seen = visibleAtOnce(call, target, trashed) ?? (await visible(call, target, trashed))
         access.members.set(branch, allOf([seen, declaredCondition(call, branch)]))
       }
     }
@@ -168,7 +142,7 @@ async function decideList(
 async function decideParts(call: Call, access: Access, reached: readonly Reached[]): Promise<void> {
   for (const { resource, projection } of reached) {
     if (projection.kind === 'lookup') continue
-    for (const { relationship, part } of includeSteps(resource, projection.include)) {
+    for (const { relationship, part } of includeSteps(resource, projection)) {
       if (!part) continue
       await decideMembers(call, access, [relationship])
       const { target } = relationship.branches[0] as Branch
@@ -189,25 +163,23 @@ export async function decide(
   const reached: Reached[] = []
   for (const source of sources) {
     const { resource } = source
-    addReached(reached, resource, projection)
+    reached.push(...reachedFrom(resource, projection))
     if (!hasTable(resource)) {
       access.records.set(resource, await visibleInStore(call, resource))
       continue
     }
     const { trashed } = source.kind === 'ids' ? source : source.list
-    access.rows.set(resource, await visible(call, resource, trashed))
+    const rows = visibleAtOnce(call, resource, trashed) ?? (await visible(call, resource, trashed))
+    access.rows.set(resource, rows)
     if (source.kind === 'page') await decideList(call, access, resource, source.list)
   }
 
   const followed: Relationship[] = []
   for (const each of reached) {
-    const { resource, projection } = each
-    const selected = projection.kind === 'document' ? selectedFields(resource, projection) : []
-    for (const field of guardedFields(each, selected))
-      access.fields.set(field, await fieldAccess(call, field))
-    const shown = selected.filter((field) => access.fields.get(field) !== false)
-    const { linkage, counts } = relatedDataOf(resource, projection, shown)
-    followed.push(...linkage, ...counts)
+    for (const field of each.guarded) access.fields.set(field, await fieldAccess(call, field))
+    const isShown = (field: Field): boolean => access.fields.get(field) !== false
+    const seesAll = each.guarded.every(isShown)
+    followed.push(...(seesAll ? each.followed : followedFor(each, each.selected.filter(isShown))))
   }
   if (followed.length > 0) await decideMembers(call, access, followed)
   if (projection.kind === 'document' && projection.selection.hasParts)

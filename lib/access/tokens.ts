@@ -40,6 +40,23 @@ export function invalidCredentials(api: Api, detail: string, cause?: unknown): J
   })
 }
 
+function sendsToken(request: FastifyRequest): boolean {
+  const { server, cookies } = request as unknown as Jwt
+  const { cookie } = server.jwt
+  return (
+    request.headers.authorization !== undefined || Boolean(cookie && cookies?.[cookie.cookieName])
+  )
+}
+
+/** False when the host's @fastify/jwt has nowhere to find one. */
+export function mayHaveToken(request: FastifyRequest): boolean {
+  const { cookie, options } = (request as unknown as Jwt).server.jwt
+  return (
+    sendsToken(request) ||
+    Boolean(options?.verify?.extractToken ?? (cookie && request.headers.cookie))
+  )
+}
+
 /** The request's token as the host's @fastify/jwt verifies it; undefined when it carries none. */
 export async function verifiedToken(
   api: Api,
@@ -47,12 +64,7 @@ export async function verifiedToken(
   idClaim: string,
 ): Promise<Token | undefined> {
   const jwt = request as unknown as Jwt
-  const { cookie, options } = jwt.server.jwt
-  const sent =
-    request.headers.authorization !== undefined ||
-    Boolean(cookie && jwt.cookies?.[cookie.cookieName])
-  if (!sent && !options?.verify?.extractToken && !(cookie && request.headers.cookie))
-    return undefined
+  const sent = sendsToken(request)
   try {
     const user = await jwt.jwtVerify()
     const whole = user[idClaim] !== undefined && user.rev !== undefined

@@ -87,39 +87,45 @@ export async function clientCondition(
   return compileWhere(parsed, { db: call.db, byClient: true, through })
 }
 
-/** A scope that is not declared, or a caller whom none restricts, lets every row through. */
-async function askScope(
-  call: Call,
-  table: Table,
-  scope: ((context: Context) => unknown) | undefined,
-): Promise<Where> {
-  if (!scope || call.trusted) return EMPTY
-  return parseWhere(table, await scope(call.context), { em: call.em, user: call.caller.user })
+/** The scope's answer. One that is not declared, or a caller whom none restricts, lets every row through. */
+function askScope(call: Call, scope: ((context: Context) => unknown) | undefined): unknown {
+  return !scope || call.trusted ? EMPTY : scope(call.context)
 }
 
-/** The rows that the read policy, the scope and the host's ORM filters pass. */
-async function askRows(call: Call, resource: TableResource): Promise<Condition> {
-  const { table, definition } = resource
-  if (!isPublic(resource) && !(await mayRead(call, resource))) return NEVER
-  const where = await askScope(call, table, definition.scope)
+function parseScope({ em, caller }: Call, table: Table, answer: unknown): Where {
+  return answer === EMPTY ? EMPTY : parseWhere(table, answer, { em, user: caller.user })
+}
+
+function isThenable(answer: unknown): answer is PromiseLike<unknown> {
+  return typeof (answer as PromiseLike<unknown> | null | undefined)?.then === 'function'
+}
+
+/** The rows that the scope's answer and the host's ORM filters pass. */
+function rowsPassing(call: Call, table: Table, answer: unknown): Awaitable<Condition> {
+  if (isThenable(answer))
+    return Promise.resolve(answer).then((settled) => rowsPassing(call, table, settled))
+  const where = parseScope(call, table, answer)
   const filters = ormFilters(call)
-  if (!filters.knows(table, where)) await filters.gather(table, where)
-  return filters.on(table, where)
+  if (filters.knows(table, where)) return filters.on(table, where)
+  return filters.gather(table, where).then(() => filters.on(table, where))
 }
 
-/** Most types leave nothing to ask, and a promise for each would be a good part of a small read. */
+/** The rows that the read policy, the scope and the host's ORM filters pass. A promise only if one of their answers is. */
 function rowsInScope(call: Call, resource: TableResource): Awaitable<Condition> {
   const { table, definition } = resource
-  const filters = ormFilters(call)
-  if (isPublic(resource) && !definition.scope && filters.knows(table)) return filters.on(table)
-  return askRows(call, resource)
+  const rowsIf = (allowed: boolean): Awaitable<Condition> =>
+    allowed ? rowsPassing(call, table, askScope(call, definition.scope)) : NEVER
+  return call.once(resource, 'scope', () => {
+    const allowed = mayRead(call, resource)
+    return allowed instanceof Promise ? allowed.then(rowsIf) : rowsIf(allowed)
+  })
 }
 
 /** The trashed rows that the caller may see. */
 async function askTrash(call: Call, resource: TableResource): Promise<Condition> {
   const { table, softDelete } = resource
   if (!(await mayViewTrash(call, resource))) return NEVER
-  const where = await askScope(call, table, softDelete?.scope)
+  const where = parseScope(call, table, await askScope(call, softDelete?.scope))
   const filters = ormFilters(call)
   await filters.gather(table, where)
   return compileWhere(where, { db: call.db, through: filters.through })
@@ -159,13 +165,28 @@ export async function visible(
   trashed: Trashed,
 ): Promise<Condition> {
   const { table } = resource
-  const inScope = await call.once(resource, 'scope', () => rowsInScope(call, resource))
+  const inScope = await rowsInScope(call, resource)
   if (trashed === 'any') return inScope
   if (trashed === 'without') return allOf([inScope, liveRows(call.db, table)])
   if (!table.trash) return allOf([inScope, await followersInTrash(call, table, trashed)])
   const inTrash = await trashOf(call, resource)
   if (trashed === 'with') return allOf([inScope, anyOf([liveRows(call.db, table), inTrash])])
   return allOf([inScope, (alias) => isHidden(table, alias), inTrash])
+}
+
+/**
+ * The same without waiting; undefined if it takes `visible`. Most hosts answer at once, and a promise
+ * for each type would be a good part of a small read.
+ */
+export function visibleAtOnce(
+  call: Call,
+  resource: TableResource,
+  trashed: Trashed,
+): Condition | undefined {
+  if (trashed === 'with' || trashed === 'only') return undefined
+  const inScope = rowsInScope(call, resource)
+  if (inScope instanceof Promise) return undefined
+  return trashed === 'any' ? inScope : allOf([inScope, liveRows(call.db, resource.table)])
 }
 
 export function resourcesOf(call: Call, table: Table): TableResource[] {

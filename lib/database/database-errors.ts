@@ -1,7 +1,7 @@
 import { DriverException } from '@mikro-orm/core'
 import { JsonApiError, problem } from '../protocol/errors.js'
 import type { Runnable } from '../sql/sql.js'
-import { STATEMENT_PREFIX } from './statement-names.js'
+import { STATEMENT_PREFIX } from './statements/statement-names.js'
 
 /** What pg reports; MikroORM's exceptions copy these members. */
 export interface DatabaseError extends Error {

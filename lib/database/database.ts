@@ -1,23 +1,23 @@
 import type { EntityMetadata, LogContext } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyBaseLogger } from 'fastify'
-import { type Limits, overLimit } from '../protocol/limits.js'
+import { type Limits } from '../protocol/limits.js'
 import {
   isLostStatement,
   isOutOfReach,
   isStalePlan,
   noteStatement,
   orUnavailable,
-  poolExhausted,
 } from './database-errors.js'
-import { compile, quote, raw, type Runnable, type Sql } from '../sql/sql.js'
+import { compile, type CompiledSql, quote, raw, type Runnable, type Sql } from '../sql/sql.js'
 import { NOT_SENT } from '../orm/connections/pg-outbox.js'
-import { type Aftercare, holdingOf, throwIfFailed } from './held-statements.js'
+import { type Aftercare, holdingOf, throwIfFailed } from './statements/held-statements.js'
 import { markDown, pickReplica } from './replicas.js'
-import { logStatement } from './statement-log.js'
-import { forgetStatementNames, statementName } from './statement-names.js'
+import { tripsOf } from './statements/shared-trips.js'
+import { logStatement } from './statements/statement-log.js'
+import { forgetStatementNames, preparedName, statementName } from './statements/statement-names.js'
+import { withinLimits } from './statements/time-limits.js'
 import {
-  type PooledConnection,
   relayContext,
   serverLabel,
   type Statement,
@@ -74,6 +74,27 @@ export class Database {
   /** For statements that recur and whose plan does not depend on their values. */
   rows(fragment: Runnable): Promise<unknown[][]> {
     return this.execute(fragment, this.settings.preparedStatements).then(({ rows }) => rows)
+  }
+
+  /** The same for a statement that reads one row by its id, which may share a round trip with other callers'. */
+  async rowsById(fragment: CompiledSql): Promise<unknown[][]> {
+    const { em, server, settings } = this
+    const name = settings.preparedStatements ? preparedName(fragment.text) : undefined
+    if (!name || !this.plainRead || unprepared.has(em.config) || em.isInTransaction())
+      return (await this.execute(fragment, settings.preparedStatements)).rows
+    const trips = tripsOf(server, name)
+    const statement = this.statementOf(fragment, true)
+    const started = Date.now()
+    const joined = trips.join(em, statement, settings.limits)
+    trips.underWay++
+    try {
+      const shared = joined && (await joined)
+      if (!shared) return (await this.execute(fragment, true)).rows
+      logStatement(em, server, statement, Date.now() - started, shared)
+      return shared.rows
+    } finally {
+      trips.underWay--
+    }
   }
 
   /** Plans the statement for its values, as a cascade over any number of rows needs. */
@@ -202,39 +223,8 @@ export class Database {
     // A transaction has its connection, so there is nothing to time.
     if (!this.plainRead && this.em.isInTransaction())
       return withConnection(this.em, server, (connection) => connection.query(statement))
-    const { connectionTimeout, readTimeout } = this.settings.limits
-    return new Promise((resolve, reject) => {
-      let abandoned = false
-      const waiting = after(connectionTimeout, () => {
-        abandoned = true
-        reject(poolExhausted(connectionTimeout))
-      })
-      const use = async (connection: PooledConnection): Promise<StatementResult> => {
-        clearTimeout(waiting)
-        if (abandoned) return { rows: [], rowCount: 0 }
-        let cancelling: Promise<void> | undefined
-        const running = after(this.plainRead ? readTimeout : 0, () => {
-          cancelling = connection.cancel().catch(() => undefined)
-          reject(
-            overLimit('readTimeout', readTimeout, 'The query ran for too long, in milliseconds'),
-          )
-        })
-        try {
-          return await connection.query(statement)
-        } finally {
-          clearTimeout(running)
-          // Holding the connection until the cancel has landed keeps it from hitting the next user's statement.
-          if (cancelling) await cancelling
-        }
-      }
-      withConnection(this.em, server, use).then(resolve, (error: unknown) => {
-        clearTimeout(waiting)
-        reject(error)
-      })
-    })
+    const { limits } = this.settings
+    const allowed = this.plainRead ? limits : { ...limits, readTimeout: 0 }
+    return withinLimits(this.em, server, allowed, (connection) => connection.query(statement))
   }
-}
-
-export function after(milliseconds: number, action: () => void): NodeJS.Timeout | undefined {
-  return milliseconds > 0 ? setTimeout(action, milliseconds) : undefined
 }

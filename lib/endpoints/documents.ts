@@ -1,4 +1,5 @@
 import { Answer, type AnswerOptions } from '../definition/answer.js'
+import type { Awaitable } from '../definition/context.js'
 import type { LoadedResource, Resource } from '../model/model.js'
 import type { Selection, Trashed } from '../model/query.js'
 import type { DocumentJson, Links } from '../protocol/documents.js'
@@ -18,7 +19,7 @@ import type { ApiRequest } from './api-request.js'
 export function selectionOf(
   { call, query }: ApiRequest,
   roots: readonly Resource[],
-): Promise<Selection> {
+): Awaitable<Selection> {
   return parseSelection(call, roots, query)
 }
 

@@ -4,7 +4,7 @@ import { type Api, Call, type Caller } from '../access/call.js'
 import { failure, type JsonApiError } from '../protocol/errors.js'
 import type { JsonApiUser } from '../definition/context.js'
 import type { AnyRecord, LoadedResource, TableResource } from '../model/model.js'
-import { invalidCredentials, isRevoked, verifiedToken } from '../access/tokens.js'
+import { invalidCredentials, isRevoked, mayHaveToken, verifiedToken } from '../access/tokens.js'
 import { hasExpired, runningBan, storedBan } from '../model/bans.js'
 import { tryToLift } from '../trash/expired-bans.js'
 import { refreshLoadedState } from '../trash/flush/loaded-state.js'
@@ -52,15 +52,24 @@ export function idOfUser(api: Api, user: JsonApiUser | null): string | null {
   return id == null ? null : String(id)
 }
 
+export function guestFor(request: FastifyRequest): Identity {
+  return { request, user: null, userId: null }
+}
+
+/** True when there is nothing to check. */
+export function isPlainlyGuest({ options: { auth } }: Api, request: FastifyRequest): boolean {
+  return !auth || (!auth.authenticate && !mayHaveToken(request))
+}
+
 /** Finds out who is calling. Credentials that do not hold are a 401, never a guest. */
 export async function identify(
   api: Api,
   request: FastifyRequest,
   em: EntityManager,
 ): Promise<Identity> {
-  const guest: Identity = { request, user: null, userId: null }
+  const guest = guestFor(request)
   const { auth } = api.options
-  if (!auth) return guest
+  if (!auth || isPlainlyGuest(api, request)) return guest
   const { idClaim = 'sub' } = auth
   const token = auth.authenticate ? undefined : await verifiedToken(api, request, idClaim)
   const given = auth.authenticate ? await auth.authenticate(request) : undefined

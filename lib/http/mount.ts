@@ -19,7 +19,7 @@ import type { RouteOptions } from '../definition/resource/definition.js'
 import { bodyOf, hasBody, useJsonApiParser } from './body.js'
 import { sendError } from './errors.js'
 import { sendAnswer } from './send.js'
-import { refuseBanned, type Session, sessionOf } from './session.js'
+import { banGuard, type Session, sessionOf } from './session.js'
 import { drainOnClose, type Handlers } from './shutdown.js'
 import { answerUnrouted } from './unrouted.js'
 import { splitUrl, urlsOf } from './urls.js'
@@ -123,14 +123,15 @@ function fastifyRoute(api: Api, route: Route, handlers: Handlers): FastifyRoute 
       checkAccept(request.headers.accept, extensions)
       done()
     },
-    preHandler: options.auth ? (request) => refuseBanned(api, request) : undefined,
+    preHandler: options.auth ? banGuard(api) : undefined,
   }
   const action = route.kind === 'action' ? route.action : undefined
   const exempt = action?.allowBanned ? { config: { allowBanned: true } } : undefined
   async function handler(request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
     handlers.started()
     try {
-      const call = callIn(api, await sessionOf(api, request), request)
+      const session = sessionOf(api, request)
+      const call = callIn(api, session instanceof Promise ? await session : session, request)
       const apiRequest = apiRequestFor(call, request, route.families, options.parameters ?? [])
       const early = options.hooks?.request && (await options.hooks.request(call.context))
       const answer = early instanceof Answer ? early : await route.endpoint(apiRequest)

@@ -1,7 +1,8 @@
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { FastifyRequest } from 'fastify'
-import { identify, type Identity } from './authenticate.js'
+import type { FastifyRequest, preHandlerHookHandler } from 'fastify'
+import { guestFor, identify, type Identity, isPlainlyGuest } from './authenticate.js'
 import type { Api } from '../access/call.js'
+import type { Awaitable } from '../definition/context.js'
 
 export interface Session {
   em: EntityManager
@@ -11,22 +12,44 @@ export interface Session {
 /** Not a WeakMap by request: a session refers to its request, and such entries outlive the young generation's collections. */
 const SESSIONS = Symbol('jsonapi.sessions')
 
+type Holder = FastifyRequest & { [SESSIONS]?: Map<Api, Awaitable<Session>> }
+
 async function open(api: Api, request: FastifyRequest): Promise<Session> {
   const { orm, em: supply } = api.options
   const em = supply ? (await supply(request)).getContext() : orm.em.fork()
   return { em, identity: await identify(api, request, em) }
 }
 
-/** The request's EntityManager and caller. The user is loaded once, however many hooks and handlers ask. */
-export function sessionOf(api: Api, request: FastifyRequest): Promise<Session> {
-  const holder = request as FastifyRequest & { [SESSIONS]?: Map<Api, Promise<Session>> }
-  const sessions = (holder[SESSIONS] ??= new Map<Api, Promise<Session>>())
-  let session = sessions.get(api)
-  if (!session) sessions.set(api, (session = open(api, request)))
+/**
+ * The request's EntityManager and caller, or a promise while they are not known yet.
+ * The user is loaded once, however many hooks and handlers ask.
+ */
+export function sessionOf(api: Api, request: FastifyRequest): Awaitable<Session> {
+  const sessions = ((request as Holder)[SESSIONS] ??= new Map<Api, Awaitable<Session>>())
+  const known = sessions.get(api)
+  if (known) return known
+  const session =
+    !api.options.em && isPlainlyGuest(api, request)
+      ? { em: api.options.orm.em.fork(), identity: guestFor(request) }
+      : open(api, request)
+  sessions.set(api, session)
   return session
 }
 
 export async function refuseBanned(api: Api, request: FastifyRequest): Promise<void> {
   const { identity } = await sessionOf(api, request)
   if (identity.ban && !request.routeOptions.config.allowBanned) throw identity.ban
+}
+
+/** The same as a hook, which a guest passes without a promise. */
+export function banGuard(api: Api): preHandlerHookHandler {
+  return (request, _reply, done) => {
+    if (sessionOf(api, request) instanceof Promise)
+      refuseBanned(api, request).then(
+        () => done(),
+        // Fastify would take a falsy reason for success.
+        (error?: Error) => done(error || new Error('The authentication failed without a reason.')),
+      )
+    else done()
+  }
 }

@@ -10,12 +10,19 @@ function isOrigin(text: string): boolean {
   return match !== null && Number(match[1] ?? 0) <= 65_535
 }
 
-function originOf(api: Api, request: FastifyRequest): string {
-  const origin = api.options.baseUrl?.replace(/\/+$/, '') ?? `${request.protocol}://${request.host}`
-  if (api.options.baseUrl === undefined && !isOrigin(origin))
+/** Most requests name the host that the one before did. */
+let lastOrigin = { protocol: '', host: '', origin: '' }
+
+function originOf({ options: { baseUrl } }: Api, { protocol, host }: FastifyRequest): string {
+  if (baseUrl !== undefined) return baseUrl.replace(/\/+$/, '')
+  if (lastOrigin.origin && protocol === lastOrigin.protocol && host === lastOrigin.host)
+    return lastOrigin.origin
+  const origin = `${protocol}://${host}`
+  if (!isOrigin(origin))
     throw failure('invalid-header', "Links cannot be made from this request's protocol and host.", {
       header: 'Host',
     })
+  lastOrigin = { protocol, host, origin }
   return origin
 }
 

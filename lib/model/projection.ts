@@ -1,6 +1,14 @@
 // What a projection means for one type. Decide and plan both ask here, so they cannot disagree.
 import type { Attribute, Field, Relationship, Resource } from './model.js'
-import type { DocumentProjection, IncludeTree, Part, Projection, RelatedData } from './query.js'
+import type {
+  DocumentProjection,
+  IncludeTree,
+  Part,
+  Projection,
+  RelatedData,
+  Selection,
+} from './query.js'
+import { remembered } from './remembered.js'
 
 /** True for a field that every caller sees, so that there is nothing to ask. */
 export function isOpen(field: Field): boolean {
@@ -27,11 +35,11 @@ export function selectedFields(
 }
 
 /** The linkage that a resource must have been read with to have a version. What only a `get` makes, no write can overwrite. */
-export function versionedRelationships(resource: Resource): Relationship[] {
-  return [...resource.relationships.values()].filter(
+export const versionedRelationships = remembered((resource: Resource): readonly Relationship[] =>
+  [...resource.relationships.values()].filter(
     ({ linkage, definition }) => linkage && (!definition.get || definition.writable),
-  )
-}
+  ),
+)
 
 /** The relationships whose linkage must be read with a resource for these attributes to have values. */
 export function linkageBehind(attributes: Iterable<Attribute>): Relationship[] {
@@ -43,28 +51,51 @@ export function isReplaceable({ definition: { writable } }: Relationship): boole
   return Boolean(writable) && writable !== 'create'
 }
 
-export interface IncludeStep {
-  relationship: Relationship
-  children: IncludeTree
-  part?: Part
+const projectionsOf = remembered<Selection, Map<string, DocumentProjection>>(() => new Map())
+
+/** One object for each selection and use, so that all which follows from it is worked out once. */
+export function documentProjection(
+  selection: Selection,
+  single: boolean,
+  hooked: boolean,
+): DocumentProjection {
+  const known = projectionsOf(selection)
+  const use = `${single ? 's' : ''}${hooked ? 'h' : ''}`
+  let projection = known.get(use)
+  if (!projection) {
+    projection = { kind: 'document', selection, single, include: selection.include, hooked }
+    known.set(use, projection)
+  }
+  return projection
 }
+
+export interface IncludeStep {
+  readonly relationship: Relationship
+  readonly children: IncludeTree
+  readonly part?: Part
+  /** The projection of the resources that it reaches. */
+  readonly onward: DocumentProjection
+}
+
+const allSteps = remembered(({ selection, include }: DocumentProjection) => {
+  const steps: IncludeStep[] = []
+  for (const { relationships, children, parts } of include.values()) {
+    const onward: DocumentProjection = {
+      kind: 'document',
+      selection,
+      single: false,
+      include: children,
+      hooked: false,
+    }
+    for (const relationship of relationships)
+      steps.push({ relationship, children, part: parts?.get(relationship), onward })
+  }
+  return steps
+})
 
 /** The includes that start at this type. */
-export function includeSteps(resource: Resource, tree: IncludeTree): IncludeStep[] {
-  const steps: IncludeStep[] = []
-  for (const { relationships, children, parts } of tree.values())
-    for (const relationship of relationships)
-      if (relationship.source === resource)
-        steps.push({ relationship, children, part: parts?.get(relationship) })
-  return steps
-}
-
-/** The projection of the resources that an include step reaches. */
-export function afterStep(
-  { selection }: Pick<DocumentProjection, 'selection'>,
-  { children }: IncludeStep,
-): DocumentProjection {
-  return { kind: 'document', selection, single: false, include: children, hooked: false }
+export function includeSteps(resource: Resource, projection: DocumentProjection): IncludeStep[] {
+  return allSteps(projection).filter(({ relationship }) => relationship.source === resource)
 }
 
 /** The linkage and counts to read with each record. `shown` are the selected fields that the caller sees. */
@@ -74,11 +105,11 @@ export function relatedDataOf(
   shown: readonly Field[],
 ): RelatedData {
   if (projection.kind === 'lookup') return projection.related
-  const linkage = projection.single ? versionedRelationships(resource) : []
+  const linkage = projection.single ? [...versionedRelationships(resource)] : []
   const add = (relationship: Relationship): void => {
     if (!linkage.includes(relationship)) linkage.push(relationship)
   }
-  const steps = includeSteps(resource, projection.include)
+  const steps = includeSteps(resource, projection)
   // A part stands in for the linkage, unless a client could save it back.
   const takesPart = (relationship: Relationship): boolean =>
     steps.some((step) => step.part && step.relationship === relationship)

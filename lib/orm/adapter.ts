@@ -34,6 +34,8 @@ export interface StatementResult {
 
 export interface PooledConnection {
   query(statement: Statement): Promise<StatementResult>
+  /** Runs the statements in one round trip, and rejects if any fails. Present where `mayShareConnection` can hold. */
+  queryAll?(statements: readonly Statement[]): Promise<StatementResult[]>
   /** Asks the server to stop the running statement, without taking a pooled connection. */
   cancel(): Promise<void>
 }
@@ -58,6 +60,8 @@ export interface ConnectionInternals {
     server: object,
     use: (connection: PooledConnection) => Promise<T>,
   ) => Promise<T>
+  /** True if no code of the host's sees a checkout or a statement, so none can fit a connection to its caller. */
+  mayShareConnection: (server: object) => boolean
   /** The servers of the `replicas` option. */
   replicasOf: (em: EntityManager) => readonly object[]
   /** What the ORM takes for a transaction context, and which hands each statement to `run`. */

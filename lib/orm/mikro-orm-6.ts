@@ -4,7 +4,8 @@ import type { EntityManager } from '@mikro-orm/postgresql'
 import type { OrmAdapter } from './adapter.js'
 import { indexExpressionWith } from './index-expressions.js'
 import { formulaWith, readFilters, sameInBoth, transactionEnded } from './both-majors.js'
-import { type KnexClient, lenderFor } from './connections/knex-lender.js'
+import { hostWatchesConnections, type KnexClient, lenderFor } from './connections/knex-lender.js'
+import { queryAll } from './connections/pg-batch.js'
 import { sendCancel } from './connections/pg-client.js'
 import { fitOutbox } from './connections/pg-outbox.js'
 
@@ -46,11 +47,17 @@ export const mikroOrm6: OrmAdapter = {
     const pg = await lender.acquireConnection()
     fitOutbox(pg)
     try {
-      return await use({ query: (statement) => pg.query(statement), cancel: () => sendCancel(pg) })
+      return await use({
+        query: (statement) => pg.query(statement),
+        queryAll: (statements) => queryAll(pg, statements),
+        cancel: () => sendCancel(pg),
+      })
     } finally {
       lender.releaseConnection(pg)
     }
   },
+
+  mayShareConnection: (server) => !hostWatchesConnections((server as Server).getKnex().client),
 
   relayContext(em, run) {
     const { client } = (em.getConnection('write') as unknown as Server).getKnex()

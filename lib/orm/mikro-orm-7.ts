@@ -41,6 +41,9 @@ export const mikroOrm7: OrmAdapter = {
       : run(transaction)
   },
 
+  // Kysely's dialect, and with it any hook on a checkout, is out of our sight.
+  mayShareConnection: () => false,
+
   relayContext: (_em, run) => ({ executeQuery: ({ sql }: { sql: string }) => run(sql) }),
 
   async beginTransaction(em, options) {

@@ -23,6 +23,7 @@ export const {
   loadInContext,
   loggerContextOf,
   logQuery,
+  mayShareConnection,
   metaOf,
   noteSavepoint,
   parentTransaction,

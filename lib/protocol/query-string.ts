@@ -165,6 +165,7 @@ export function parseQueryString(
   custom: readonly string[] | true,
 ): QueryParameters {
   const query = emptyQuery()
+  if (text === '') return query
   // These wait until all of `include` is known.
   const possibleParts: Given[] = []
   for (const pair of text.split('&')) {

@@ -36,3 +36,27 @@ export function formatInstant(instant: Date): string | null {
   const time = `${TWO_DIGITS[instant.getUTCHours()]}:${TWO_DIGITS[instant.getUTCMinutes()]}:${TWO_DIGITS[instant.getUTCSeconds()]}`
   return `${date}T${time}.${Math.floor(milliseconds / 100)}${TWO_DIGITS[milliseconds % 100]}Z`
 }
+
+function numberAt(text: string, start: number, length: number): number {
+  let number = 0
+  for (let index = start; index < start + length; index++)
+    number = number * 10 + text.charCodeAt(index) - 48
+  return number
+}
+
+/** Reads PostgreSQL's `2025-04-03 09:30:00.25+00`, several times as fast as `Date` would. Undefined for any other form. */
+export function parseStoredUtc(text: string): Date | undefined {
+  if (!text.endsWith('+00') || text[4] !== '-' || text[0] === '0') return undefined
+  const digits = Math.min(Math.max(text.length - '2025-04-03 09:30:00.+00'.length, 0), 3)
+  return new Date(
+    Date.UTC(
+      numberAt(text, 0, 4),
+      numberAt(text, 5, 2) - 1,
+      numberAt(text, 8, 2),
+      numberAt(text, 11, 2),
+      numberAt(text, 14, 2),
+      numberAt(text, 17, 2),
+      numberAt(text, 20, digits) * 10 ** (3 - digits),
+    ),
+  )
+}

@@ -1,7 +1,8 @@
 import type { Call } from '../access/call.js'
 import { decide, type FirstSource } from '../access/decide.js'
 import { Answer } from '../definition/answer.js'
-import type { DocumentProjection, Selection } from '../model/query.js'
+import { documentProjection } from '../model/projection.js'
+import type { Selection } from '../model/query.js'
 import { planRead } from './plan/plan.js'
 import type { Json } from './render/json.js'
 import { render } from './render/resource-objects.js'
@@ -58,13 +59,7 @@ export async function readDocument(
     budget,
   }: DocumentQuery,
 ): Promise<Reading | Answer> {
-  const projection: DocumentProjection = {
-    kind: 'document',
-    selection,
-    single,
-    include: selection.include,
-    hooked,
-  }
+  const projection = documentProjection(selection, single, hooked)
   const access = await decide(call, sources, projection)
   granted?.forEach((rows, resource) =>
     access.rows.set(resource, anyOf([access.rows.get(resource) ?? NEVER, rows])),

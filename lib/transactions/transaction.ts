@@ -3,7 +3,6 @@ import { FlushMode, IsolationLevel, TransactionContext } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { joinedTransactions, ownTransactions, takeCallbacks } from '../database/after-commit.js'
 import { Call, type Caller } from '../access/call.js'
-import { after } from '../database/database.js'
 import {
   isLostStatement,
   isStalePlan,
@@ -12,8 +11,13 @@ import {
   sqlState,
   unavailable,
 } from '../database/database-errors.js'
-import { allowHolding, type Holding, throwIfFailed } from '../database/held-statements.js'
+import {
+  allowHolding,
+  type Holding,
+  throwIfFailed,
+} from '../database/statements/held-statements.js'
 import { LockWait } from '../database/lock-waits.js'
+import { after } from '../database/statements/time-limits.js'
 import { sql, type Runnable } from '../sql/sql.js'
 import { holdingBegin } from '../orm/connections/pg-outbox.js'
 import { beginTransaction, type Statement, withConnection } from '../orm/versions.js'

@@ -1,7 +1,7 @@
 // The one implementation of a change to a resource's fields. Callers have locked the row and checked its policy.
 import type { Call } from '../access/call.js'
 import { sqlState } from '../database/database-errors.js'
-import type { Aftercare } from '../database/held-statements.js'
+import type { Aftercare } from '../database/statements/held-statements.js'
 import type { ErrorObject } from '../protocol/documents.js'
 import { JsonApiError, throwAny, withErrors } from '../protocol/errors.js'
 import { Answer } from '../definition/answer.js'

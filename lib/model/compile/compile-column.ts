@@ -6,6 +6,7 @@ import {
   ScalarReference,
 } from '@mikro-orm/core'
 import { DefinitionError } from '../../definition/definition-error.js'
+import { parseStoredUtc } from '../../protocol/time.js'
 import type { Column, Table } from '../table.js'
 import {
   hasHostType,
@@ -24,6 +25,8 @@ function timeReader(platform: Platform): (stored: unknown) => unknown {
   const zone = platform.getTimezone()
   return (stored) => {
     if (typeof stored !== 'string') return stored
+    const usual = parseStoredUtc(stored)
+    if (usual) return usual
     if (stored.endsWith('+00') && stored[4] === '-')
       return new Date(`${stored.slice(0, 10)}T${stored.slice(11, -3)}Z`)
     // A column without a zone is read in the zone that the ORM writes it in.

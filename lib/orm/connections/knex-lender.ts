@@ -13,7 +13,8 @@ export interface Lender {
 }
 
 export interface KnexClient extends Lender {
-  config: { pool?: { validate?: unknown } }
+  config: { pool?: { validate?: unknown; afterCreate?: unknown } }
+  driver: { Client: { prototype: { query: object } } }
   /** Absent once the ORM has closed. */
   pool?: { max: number; emitter: EventEmitter; numPendingAcquires(): number }
 }
@@ -101,10 +102,10 @@ class DirectLender implements Lender {
 
 const judged = new WeakMap<object, boolean>()
 
-/** A wrapper may sit on the client or on its class, where only its text tells it from Knex's method. */
-function isKnexOwn(acquire: Lender['acquireConnection']): boolean {
-  if (!judged.has(acquire)) judged.set(acquire, String(acquire).includes('__knexUid'))
-  return judged.get(acquire) === true
+/** A wrapper may sit on an object or on its class, where only its text tells it from the library's method. */
+function isOriginal(method: object, mark: string): boolean {
+  if (!judged.has(method)) judged.set(method, String(method).includes(mark))
+  return judged.get(method) === true
 }
 
 /** A host may prepare each checkout for its caller, as with a tenant's setting for row-level security. */
@@ -113,9 +114,18 @@ function hostWatchesCheckouts(client: KnexClient): boolean {
     !client.pool ||
     client.pool.emitter.eventNames().length > 0 ||
     client.config.pool?.validate !== undefined ||
-    !isKnexOwn(client.acquireConnection) ||
+    !isOriginal(client.acquireConnection, '__knexUid') ||
     Object.hasOwn(client, 'releaseConnection') ||
     Object.hasOwn(client.pool, 'acquire')
+  )
+}
+
+/** It may also fit each statement to its caller, or trace it, from a wrapper on pg's class or on each new connection. */
+export function hostWatchesConnections(client: KnexClient): boolean {
+  return (
+    hostWatchesCheckouts(client) ||
+    client.config.pool?.afterCreate !== undefined ||
+    !isOriginal(client.driver.Client.prototype.query, '_pulseQueryQueue')
   )
 }
 

@@ -56,6 +56,7 @@ export class Batch {
     const valueMapper = valueMapperOf(this.client)
     wire.stream.cork()
     try {
+      let described: string | undefined
       for (const { statement, answerAtOnce } of this.entries) {
         const { text, values } = statement
         const isPrepared = wire.parsedStatements[statement.name ?? ''] !== undefined
@@ -64,7 +65,9 @@ export class Batch {
         this.names.push(name)
         if (!isPrepared) wire.parse({ text, name })
         wire.bind({ statement: name, values, valueMapper })
-        wire.describe({ type: 'P' })
+        // A statement that is repeated has the same columns.
+        if (text !== described) wire.describe({ type: 'P' })
+        described = text
         wire.execute()
         if (answerAtOnce) wire.flush()
       }
@@ -127,4 +130,19 @@ export class Batch {
     if (error)
       for (; this.settled <= last; this.settled++) this.entries[this.settled]?.reject(error)
   }
+}
+
+/** Runs the statements in one round trip, and rejects if any fails. */
+export function queryAll(
+  client: PgClient,
+  statements: readonly Statement[],
+): Promise<StatementResult[]> {
+  return new Promise((resolveAll, reject) => {
+    const results: StatementResult[] = []
+    function resolve(result: StatementResult): void {
+      if (results.push(result) === statements.length) resolveAll(results)
+    }
+    const entries = statements.map((statement) => ({ statement, resolve, reject }))
+    void client.query(new Batch(client, entries) as never)
+  })
 }

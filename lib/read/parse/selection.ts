@@ -10,6 +10,7 @@ import type { Relationship, Resource } from '../../model/model.js'
 import { isOpen } from '../../model/projection.js'
 import { type IncludeTree, type Selection, trashedMembers } from '../../model/query.js'
 import { BOOLEAN, parseText } from '../../model/values/value-type.js'
+import { selectionKey, selectionsOf } from './known-selections.js'
 import { addParts } from './parts.js'
 
 const SOURCE = { parameter: 'include' }
@@ -197,8 +198,7 @@ function parseWithActions([text = '', again]: readonly string[]): boolean {
   return flag === true
 }
 
-/** `roots` are the types that the primary data may have. */
-export async function parseSelection(
+async function newSelection(
   call: Call,
   roots: readonly Resource[],
   query: QueryParameters,
@@ -219,4 +219,37 @@ export async function parseSelection(
       ...(withTrashedCount ? await parseCounts(call, roots, query, 'withTrashedCount') : []),
     ],
   }
+}
+
+function isFreeForAll(tree: IncludeTree, sources: readonly Resource[]): boolean {
+  return [...tree].every(([name, { relationships, children }]) => {
+    const candidates = relationshipsOf(sources).filter((each) => each.name === name)
+    return candidates.every(isFreeToInclude) && isFreeForAll(children, typesAfter(relationships))
+  })
+}
+
+async function parseAndKeep(
+  call: Call,
+  root: Resource,
+  query: QueryParameters,
+  key: string,
+): Promise<Selection> {
+  const selection = await newSelection(call, [root], query)
+  // A default include leaves out, without a trace, what this caller may not follow.
+  const usesDefault = !query.include && root.definition.include?.default !== undefined
+  if (!usesDefault && isFreeForAll(selection.include, [root]))
+    selectionsOf(root).set(key, selection)
+  return selection
+}
+
+/** `roots` are the types that the primary data may have. */
+export function parseSelection(
+  call: Call,
+  roots: readonly Resource[],
+  query: QueryParameters,
+): Awaitable<Selection> {
+  const [root] = roots
+  const key = selectionKey(query)
+  if (!root || roots.length > 1 || key === undefined) return newSelection(call, roots, query)
+  return selectionsOf(root).get(key) ?? parseAndKeep(call, root, query, key)
 }

@@ -3,7 +3,8 @@ import { LruMap } from 'toad-cache'
 import type { Api, Call } from '../../access/call.js'
 import type { Access } from '../../access/decide.js'
 import { type Branch, type Field, hasTable, type Resource } from '../../model/model.js'
-import type { IncludeTree, Projection, Source } from '../../model/query.js'
+import type { DocumentProjection, IncludeTree, Projection, Source } from '../../model/query.js'
+import { remembered } from '../../model/remembered.js'
 import { compile, type CompiledSql, type Sql } from '../../sql/sql.js'
 import { membersClause, Parameters, type RowsClause, rowsClause } from './clauses.js'
 import { buildStatement, type Layout } from './statement.js'
@@ -41,23 +42,12 @@ interface ReadShape {
 export const MAX_PLANS = 500
 const MAX_KEY_LENGTH = 10_000
 
-const caches = new WeakMap<Api, LruMap<Plan>>()
+export const plansOf = remembered<Api, LruMap<Plan>>(() => new LruMap(MAX_PLANS))
 
-export function plansOf(api: Api): LruMap<Plan> {
-  let plans = caches.get(api)
-  if (!plans) caches.set(api, (plans = new LruMap(MAX_PLANS)))
-  return plans
-}
-
-const serials = new WeakMap<object, string>()
 let nextSerial = 0
 
 /** A short name for a part of the model, in a key. */
-function serialOf(part: Resource | Field | Branch): string {
-  let serial = serials.get(part)
-  if (!serial) serials.set(part, (serial = `${nextSerial++},`))
-  return serial
-}
+const serialOf = remembered<Resource | Field | Branch, string>(() => `${nextSerial++},`)
 
 function listKey(fields: readonly Field[]): string {
   let key = ''
@@ -72,15 +62,18 @@ function includeKey(tree: IncludeTree): string {
   return key
 }
 
-function projectionKey(projection: Projection): string {
-  if (projection.kind === 'lookup')
-    return `lookup ${listKey(projection.related.linkage)} ${listKey(projection.related.counts)}`
+const documentKey = remembered((projection: DocumentProjection): string => {
   const { selection, single, include, hooked } = projection
   let key = `${single} ${hooked} ${includeKey(include)} ${listKey(selection.counts)}`
   if (include !== selection.include) key += ` of ${includeKey(selection.include)}`
   for (const [resource, names] of selection.fields)
     key += ` ${serialOf(resource)}[${[...names].join()}]`
   return key
+})
+
+function projectionKey(projection: Projection): string {
+  if (projection.kind === 'document') return documentKey(projection)
+  return `lookup ${listKey(projection.related.linkage)} ${listKey(projection.related.counts)}`
 }
 
 function accessShape(access: Access, projection: Projection, parameters: Parameters): AccessShape {

@@ -9,7 +9,7 @@ import {
   type Resource,
   type TableResource,
 } from '../../model/model.js'
-import { afterStep, includeSteps, selectedFields, relatedDataOf } from '../../model/projection.js'
+import { includeSteps, selectedFields, relatedDataOf } from '../../model/projection.js'
 import { type Projection, type RelatedData, targetsOf } from '../../model/query.js'
 import { type Limits, shortLinkage } from '../../protocol/limits.js'
 import { ROW } from '../../sql/row-alias.js'
@@ -177,11 +177,10 @@ export function buildTree(
     width += widthOf(node)
     if (projection.kind === 'lookup' || projection.hooked || parents > FEW_ROWS) return node
     const joins: Join[] = []
-    for (const step of includeSteps(node.resource, projection.include)) {
+    for (const step of includeSteps(node.resource, projection)) {
       // A part has a statement of its own.
       if (step.part) continue
-      const { relationship } = step
-      const onward = afterStep(projection, step)
+      const { relationship, onward } = step
       const atMost = relationship.many ? FEW_ROWS : parents
       const rows = { atMost, mayBeTrashed: targetsOf(relationship) !== 'without' }
       for (const subquery of node.subqueries) {

@@ -4,22 +4,28 @@ import type { Attribute, Field, Relationship, Resource } from '../../model/model
 import { isReplaceable } from '../../model/projection.js'
 import type { IncludeTree } from '../../model/query.js'
 import { ALL_PAGES } from '../../protocol/pagination.js'
+import { escaped } from '../render/json.js'
+
+/** What stands before a field's value. The first that is shown opens its object, and a later one follows a comma. */
+export interface Label {
+  readonly first: string
+  readonly later: string
+}
 
 export interface AttributeView {
   readonly attribute: Attribute
-  /** `"name":` */
-  readonly label: string
+  readonly label: Label
 }
 
 export interface RelationshipView {
   readonly relationship: Relationship
-  readonly label: string
+  readonly label: Label
   readonly showsData: boolean
-  /** For each target type, an identifier up to its id. */
+  /** For each target type, an identifier up to the text of its id. */
   readonly identifiers: ReadonlyMap<string, string>
-  /** What follows the resource's URL in each link, up to the closing quote. */
-  readonly selfPath: string | undefined
-  readonly relatedPath: string | undefined
+  /** Its `links` member, without the closing brace, cut wherever the resource's URL goes. Empty without links. */
+  readonly links: readonly string[]
+  readonly hasRelatedLink: boolean
   /** The related URL's path alone, for a query to follow. */
   readonly pagesPath: string
 }
@@ -27,7 +33,7 @@ export interface RelationshipView {
 /** The fields of one type that one kind of document shows. */
 export interface View {
   readonly resource: Resource
-  /** A resource object up to its id. */
+  /** A resource object up to the text of its id. */
   readonly start: string
   /** What stands between the API's URL and an id. */
   readonly path: string
@@ -36,13 +42,15 @@ export interface View {
   readonly relationships: readonly RelationshipView[]
 }
 
-/** The text as it stands inside a JSON string. */
-export function escaped(text: string): string {
-  return JSON.stringify(text).slice(1, -1)
+/** V8 keeps a joined string as a tree, and would walk that again for each resource. */
+const flat = (text: string): string => Buffer.from(text).toString()
+
+function labelOf({ kind, name }: Field): Label {
+  const member = `${JSON.stringify(name)}:`
+  return { first: flat(`,"${kind}s":{${member}`), later: flat(`,${member}`) }
 }
 
-const labelOf = ({ name }: Field): string => `${JSON.stringify(name)}:`
-const startOf = ({ type }: Resource): string => `{"type":${JSON.stringify(type)},"id":`
+const startOf = ({ type }: Resource): string => flat(`{"type":${JSON.stringify(type)},"id":"`)
 
 function isIncluded(tree: IncludeTree, relationship: Relationship): boolean {
   for (const { relationships, children } of tree.values())
@@ -66,15 +74,25 @@ export function linkPaths(relationship: Relationship): { self?: string; related?
   }
 }
 
+function linkFragments(paths: { self?: string; related?: string }): string[] {
+  const fragments: string[] = []
+  let before = '"links":{'
+  for (const [name, path] of Object.entries(paths)) {
+    fragments.push(`${before}"${name}":"`)
+    before = `${escaped(path)}",`
+  }
+  return fragments.length === 0 ? [] : [...fragments, before.slice(0, -1)].map(flat)
+}
+
 function relationshipView(relationship: Relationship, include: IncludeTree): RelationshipView {
-  const { self, related } = linkPaths(relationship)
+  const paths = linkPaths(relationship)
   return {
     relationship,
     label: labelOf(relationship),
     showsData: relationship.linkage || isIncluded(include, relationship),
     identifiers: new Map(relationship.branches.map(({ target }) => [target.type, startOf(target)])),
-    selfPath: self && `${escaped(self)}"`,
-    relatedPath: related && `${escaped(related)}"`,
+    links: linkFragments(paths),
+    hasRelatedLink: paths.related !== undefined,
     pagesPath: escaped(`/${relationship.path}`),
   }
 }

@@ -10,6 +10,11 @@ export function toJson(value: unknown): Json {
   return JSON.stringify(value) ?? 'null'
 }
 
+/** The text as it stands inside a JSON string. */
+export function escaped(text: string): string {
+  return NEEDS_ESCAPE.test(text) ? JSON.stringify(text).slice(1, -1) : text
+}
+
 /** Adds a member to those of an object or an array. */
 export function append(members: Json, member: Json): Json {
   return members === '' ? member : `${members},${member}`

@@ -6,17 +6,20 @@ import { isTrashedRecord, type LoadedResource } from '../../model/model.js'
 import { encode } from '../../model/values/value-type.js'
 import type { Identifier, Meta } from '../../protocol/documents.js'
 import { withQuery } from '../../protocol/query-string.js'
-import { escaped, type RelationshipView, type View } from '../plan/view.js'
+import { type RelationshipView, type View } from '../plan/view.js'
 import type { CompoundDocument, Group } from '../run/compound-document.js'
 import { trashedAtOwnUrl } from '../run/look-ups.js'
 import type { GroupValues, Result } from '../run/run.js'
 import type { ValueReader } from './attribute-values.js'
-import { append, type Json, toJson } from './json.js'
+import { append, escaped, type Json, toJson } from './json.js'
 import { trashedMembers } from '../../model/query.js'
 import { shownPart, type ShownPart } from './relationship-part.js'
 
+/** In JSON or in a URL. */
+const NEEDS_NO_ESCAPES = /^[\w-]+$/
+
 function identifierJson({ identifiers }: RelationshipView, { type, id }: Identifier): Json {
-  return `${identifiers.get(type)}${toJson(id)}}`
+  return `${identifiers.get(type)}${escaped(id)}"}`
 }
 
 function linkageJson(view: RelationshipView, members: readonly Identifier[]): Json {
@@ -26,7 +29,16 @@ function linkageJson(view: RelationshipView, members: readonly Identifier[]): Js
   return `[${list}]`
 }
 
-/** Writes the resources of one group. A URL in here is the start of a JSON string, which is not closed yet. */
+/** `next` is the query with which the related URL goes on from a part. */
+function linksJson(view: RelationshipView, url: string, next: string | null | undefined): Json {
+  let json = ''
+  for (const fragment of view.links) json = json ? json + url + fragment : fragment
+  if (next === undefined || !view.hasRelatedLink) return `${json}}`
+  // The query is percent-encoded, so it needs no escapes.
+  return `${json},"next":${next === null ? 'null' : `"${url}${view.pagesPath}${next}"`}}`
+}
+
+/** Writes the resources of one group. A URL in here is escaped for JSON, and has no quotes. */
 class ResourceWriter {
   private readonly collectionUrl: string
   private readonly seesAttribute: FieldAccess[]
@@ -40,20 +52,20 @@ class ResourceWriter {
     access: Access,
     base: string,
   ) {
-    this.collectionUrl = `"${escaped(base)}${view.path}`
+    this.collectionUrl = escaped(base) + view.path
     this.seesAttribute = view.attributes.map(({ attribute }) => accessTo(access, attribute))
     this.seesRelationship = view.relationships.map((each) => accessTo(access, each.relationship))
   }
 
   write(item: LoadedResource): Json {
-    const url = this.collectionUrl + encodeURIComponent(item.id)
-    let json = this.view.start + toJson(item.id)
-    const attributes = this.attributes(item)
-    if (attributes) json += `,"attributes":{${attributes}}`
-    const relationships = this.relationships(item, url)
-    if (relationships) json += `,"relationships":{${relationships}}`
-    const query = this.view.hasUrl ? this.selfQuery(item) : undefined
-    if (query !== undefined) json += `,"links":{"self":${url}${query}"}`
+    const { start, hasUrl } = this.view
+    const isPlain = NEEDS_NO_ESCAPES.test(item.id)
+    const url = this.collectionUrl + (isPlain ? item.id : encodeURIComponent(item.id))
+    let json = `${start}${isPlain ? item.id : escaped(item.id)}"`
+    json += this.attributes(item)
+    json += this.relationships(item, url)
+    const query = hasUrl ? this.selfQuery(item) : undefined
+    if (query !== undefined) json += `,"links":{"self":"${url}${query}"}`
     const meta = this.meta(item)
     return meta ? `${json},"meta":${toJson(meta)}}` : `${json}}`
   }
@@ -64,9 +76,9 @@ class ResourceWriter {
     for (const { label } of this.view.attributes) {
       const read = this.values.readers[index] as ValueReader
       if (shows(this.seesAttribute[index++] as FieldAccess, item.record))
-        members = append(members, label + toJson(read(item)))
+        members += (members ? label.later : label.first) + toJson(read(item))
     }
-    return members
+    return members && `${members}}`
   }
 
   private relationships(item: LoadedResource, url: string): Json {
@@ -75,13 +87,13 @@ class ResourceWriter {
     for (const view of this.view.relationships) {
       if (!shows(this.seesRelationship[index++] as FieldAccess, item.record)) continue
       const object = this.relationship(view, item, url)
-      if (object) members = append(members, `${view.label}{${object}}`)
+      if (object) members += `${members ? view.label.later : view.label.first}{${object}}`
     }
-    return members
+    return members && `${members}}`
   }
 
   private relationship(view: RelationshipView, item: LoadedResource, url: string): Json {
-    const { relationship, selfPath, relatedPath } = view
+    const { relationship } = view
     // Linkage too large for the document is left out, never cut.
     const whole = view.showsData ? item.linkage.get(relationship) : undefined
     const part = item.parts?.get(relationship)
@@ -93,14 +105,7 @@ class ResourceWriter {
     const linkage = shown ? shown.data : whole
     let members = linkage ? `"data":${linkageJson(view, linkage)}` : ''
 
-    let links = selfPath ? `"self":${url}${selfPath}` : ''
-    if (relatedPath) links = append(links, `"related":${url}${relatedPath}`)
-    if (relatedPath && part?.next !== undefined) {
-      // The query is percent-encoded, so it needs no escapes.
-      const next = part.next === null ? 'null' : `${url}${view.pagesPath}${part.next}"`
-      links = append(links, `"next":${next}`)
-    }
-    if (links) members = append(members, `"links":{${links}}`)
+    if (view.links.length > 0) members = append(members, linksJson(view, url, part?.next))
 
     const count = item.counts?.get(relationship)
     const trashedCount = item.counts?.get(trashedMembers(relationship))

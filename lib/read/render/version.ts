@@ -7,10 +7,27 @@ import {
   matchesVersion,
   type Preconditions,
 } from '../../protocol/headers/etag.js'
-import { isTrashedRecord, type LoadedResource } from '../../model/model.js'
+import { isTrashedRecord, type LoadedResource, type Resource } from '../../model/model.js'
 import { isOpen, isReplaceable, versionedRelationships } from '../../model/projection.js'
+import { remembered } from '../../model/remembered.js'
+import type { Identifier } from '../../protocol/documents.js'
 import { valueReader } from './attribute-values.js'
+import { toJson } from './json.js'
 import { findResources } from '../run/look-ups.js'
+
+const versionedAttributes = remembered(({ attributes, store }: Resource) =>
+  [...attributes.values()].filter(({ property, column, from, definition }) => {
+    const stored = property !== undefined && (column ?? store) !== undefined
+    return !from && (stored || Boolean(definition.writable))
+  }),
+)
+
+function linkageText(members: readonly Identifier[] | null | undefined): string {
+  if (!members) return ',null'
+  let text = ',['
+  for (const { type, id } of members) text += `${type}${toJson(id)}`
+  return `${text}]`
+}
 
 /**
  * Two digests, whatever `include` and `fields` say: of what an edit could overwrite, and of the read-only rest.
@@ -18,28 +35,23 @@ import { findResources } from '../run/look-ups.js'
  */
 export async function versionOf(call: Call, item: LoadedResource): Promise<string> {
   const { resource, record } = item
-  const editable: unknown[] = [resource.type, item.id, isTrashedRecord(resource.table, record)]
-  const readOnly: unknown[] = []
-  for (const attribute of resource.attributes.values()) {
+  let editable = `${resource.type}${toJson(item.id)}${isTrashedRecord(resource.table, record)}`
+  let readOnly = ''
+  for (const attribute of versionedAttributes(resource)) {
     const { writable, visible = true } = attribute.definition
-    const stored =
-      attribute.property !== undefined && (attribute.column ?? resource.store) !== undefined
-    if (
-      attribute.from ||
-      !(stored || writable) ||
-      (visible !== true && !shows(await fieldAccess(call, attribute), record))
-    )
-      continue
+    if (visible !== true && !shows(await fieldAccess(call, attribute), record)) continue
     const read = valueReader(call, attribute, [item])
-    const state = writable && writable !== 'create' ? editable : readOnly
-    state.push((read instanceof Promise ? await read : read)(item))
+    const text = `,${toJson((read instanceof Promise ? await read : read)(item))}`
+    if (writable && writable !== 'create') editable += text
+    else readOnly += text
   }
   for (const relationship of versionedRelationships(resource)) {
-    const state = isReplaceable(relationship) ? editable : readOnly
-    if (isOpen(relationship) || shows(await fieldAccess(call, relationship), record))
-      state.push(item.linkage.get(relationship))
+    if (!isOpen(relationship) && !shows(await fieldAccess(call, relationship), record)) continue
+    const text = linkageText(item.linkage.get(relationship))
+    if (isReplaceable(relationship)) editable += text
+    else readOnly += text
   }
-  return `${digest(JSON.stringify(editable))}.${digest(JSON.stringify(readOnly))}`
+  return `${digest(editable)}.${digest(readOnly)}`
 }
 
 /** An edit can overwrite only the writable fields. An action, a delete or a write-only value may depend on any. */

@@ -10,6 +10,7 @@ import {
   NO_RELATED,
   type Filter,
   type Lock,
+  type Projection,
   type RelatedData,
   type SourceOf,
   type Trashed,
@@ -19,7 +20,7 @@ import { notFound } from '../../protocol/errors.js'
 import { planRead } from '../plan/plan.js'
 import { byIds, idsByType, wholeList } from '../sources.js'
 import { inOrderOf, type Page } from './batch.js'
-import { runPlan, tooManyToFollow } from './run-plan.js'
+import { RECORDS_ONLY, runPlan, tooManyToFollow } from './run-plan.js'
 import { lockRecords } from './store-records.js'
 
 export interface FindOptions {
@@ -29,7 +30,7 @@ export interface FindOptions {
 }
 
 export async function lookUp(call: Call, source: FirstSource, related = NO_RELATED): Promise<Page> {
-  const projection = { kind: 'lookup', related } as const
+  const projection: Projection = related === NO_RELATED ? RECORDS_ONLY : { kind: 'lookup', related }
   const access = await decide(call, [source], projection)
   return runPlan(call, planRead(call, source, projection, access))
 }

@@ -86,7 +86,8 @@ export async function run(
     throw explain ? explain(error) : error
   }
   const page = onePage(batches, order)
-  const early = await inspect?.(page)
+  const inspected = inspect?.(page)
+  const early: unknown = inspected && (await inspected)
   if (early instanceof Answer) return early
 
   const { single, selection, include } = projection

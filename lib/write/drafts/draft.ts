@@ -1,4 +1,4 @@
-import type { Aftercare } from '../../database/held-statements.js'
+import type { Aftercare } from '../../database/statements/held-statements.js'
 import type { ErrorObject } from '../../protocol/documents.js'
 import { heldIds } from '../../read/run/related/held-ids.js'
 import type { AnyRecord, Attribute, Branch, Field } from '../../model/model.js'

@@ -1,7 +1,7 @@
 import type { Branch } from '../../model/model.js'
 import type { Link, PivotLink } from '../../model/table.js'
 import type { Call } from '../../access/call.js'
-import type { Aftercare } from '../../database/held-statements.js'
+import type { Aftercare } from '../../database/statements/held-statements.js'
 import { createLinks, linkValues } from '../../trash/link-entities.js'
 import { removeLinks, restoreLinks } from '../../trash/links.js'
 import { join, quote, raw, sql, type Sql } from '../../sql/sql.js'

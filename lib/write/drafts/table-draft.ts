@@ -1,7 +1,7 @@
 import { Reference, ScalarReference, Utils, wrap } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import { indexesOn, loadCatalog } from '../../database/catalog/catalog.js'
-import type { Aftercare } from '../../database/held-statements.js'
+import type { Aftercare } from '../../database/statements/held-statements.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { ormKey, referenceTo } from '../../model/keys/key-columns.js'
 import { bareKey } from '../../model/keys/key-values.js'

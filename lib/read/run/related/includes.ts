@@ -4,7 +4,7 @@ import type { Call } from '../../../access/call.js'
 import { type Access, accessTo } from '../../../access/decide.js'
 import { shows } from '../../../access/visibility.js'
 import type { Branch, LoadedResource, Relationship } from '../../../model/model.js'
-import { afterStep, type IncludeStep, includeSteps } from '../../../model/projection.js'
+import { type IncludeStep, includeSteps } from '../../../model/projection.js'
 import type { DocumentProjection, Part, Source } from '../../../model/query.js'
 import type { JsonApiError } from '../../../protocol/errors.js'
 import { overLimit } from '../../../protocol/limits.js'
@@ -33,10 +33,10 @@ function tooLarge({ call }: Walk): JsonApiError {
 /** For one resource. In a list, a relationship that is refused on some records is left out of those. */
 export function refuseHiddenIncludes(
   { call, access, document }: Walk,
-  { include }: DocumentProjection,
+  projection: DocumentProjection,
 ): void {
   for (const { resource, record } of document.primary)
-    for (const { relationship } of includeSteps(resource, include))
+    for (const { relationship } of includeSteps(resource, projection))
       if (!shows(accessTo(access, relationship), record))
         throw refusal(call, `see ${relationship.name}`, { parameter: 'include' })
 }
@@ -135,10 +135,9 @@ async function followPart(
   walk: Walk,
   parents: readonly LoadedResource[],
   step: IncludeStep & { part: Part },
-  onward: DocumentProjection,
 ): Promise<void> {
   const { call, access, document } = walk
-  const { relationship, children } = step
+  const { relationship, children, onward } = step
   const branch = relationship.branches[0] as Branch
   const unread = parents.filter(({ parts }) => !parts?.has(relationship))
   let batch: Batch | undefined
@@ -169,16 +168,16 @@ export async function followIncludes(
 ): Promise<void> {
   const { access, document } = walk
   if (!items[0]) return
-  const steps = includeSteps(items[0].resource, projection.include)
+  const steps = includeSteps(items[0].resource, projection)
   // Parts go first, before a longer path can come back to these resources with another part.
   if (projection.selection.hasParts)
     steps.sort((left, right) => Number(!left.part) - Number(!right.part))
   for (const step of steps) {
-    const { relationship, children, part } = step
+    const { relationship, children, part, onward } = step
     const seen = accessTo(access, relationship)
     const parents = items.filter(({ record }) => shows(seen, record))
     if (part) {
-      await followPart(walk, parents, { ...step, part }, afterStep(projection, step))
+      await followPart(walk, parents, { ...step, part })
       continue
     }
     const unread = parents.filter((item) => lacksLinkage(item, relationship))
@@ -188,7 +187,6 @@ export async function followIncludes(
       document.followed.set(relationship, new Set([...earlier, ...parents]))
     }
 
-    const onward = afterStep(projection, step)
     for (const branch of relationship.branches) {
       const ids = addMemberIds(walk, new Set(), parents, relationship, branch)
       const next = await includeMembers(walk, ids, branch, batch?.joined.get(branch), onward)

@@ -1,8 +1,13 @@
 // Reports our statements to the ORM's logger and slow-query log, in the form of its own, and their waits to the metrics.
 import type { LogContext } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import { loggerContextOf, logQuery, type Statement, type StatementResult } from '../orm/versions.js'
-import { publishIfWaited } from '../definition/metrics.js'
+import {
+  loggerContextOf,
+  logQuery,
+  type Statement,
+  type StatementResult,
+} from '../../orm/versions.js'
+import { publishIfWaited } from '../../definition/metrics.js'
 
 function withValues(em: EntityManager, { text, values }: Statement): string {
   const literal = (value: unknown): string =>

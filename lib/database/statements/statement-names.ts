@@ -1,4 +1,4 @@
-import { digest } from '../protocol/headers/etag.js'
+import { digest } from '../../protocol/headers/etag.js'
 
 export const STATEMENT_PREFIX = 'jsonapi_'
 
@@ -29,6 +29,11 @@ export function statementName(text: string): string | undefined {
   const name = `${STATEMENT_PREFIX}${generation}_${digest(text)}`
   names.set(text, name)
   return name
+}
+
+/** The name that the text has, without counting this as a use. */
+export function preparedName(text: string): string | undefined {
+  return names.get(text)
 }
 
 /** After a migration has changed a column's type, statements must be prepared afresh. */

@@ -1,0 +1,83 @@
+// A read of one row by its id costs less than its round trip. So while one is under way, others that have the same
+// prepared statement gather for one turn of the event loop, and go out together. Each is run with its own values and
+// gets its own rows. A trip that fails or is slow answers nobody: each of its reads then goes alone.
+import { setImmediate } from 'node:timers'
+import type { EntityManager } from '@mikro-orm/postgresql'
+import { mayShareConnection, type Statement, type StatementResult } from '../../orm/versions.js'
+import { type TimeLimits, withinLimits } from './time-limits.js'
+
+const MAX_READS = 16
+/** Milliseconds that a trip may wait for a connection, and again for its rows. */
+const PATIENCE = 100
+/** Milliseconds for which a statement's reads go alone after a trip that came to nothing. */
+const PAUSE = 5000
+
+interface Read {
+  statement: Statement
+  /** Takes undefined if it has to go alone. */
+  resolve(result: StatementResult | undefined): void
+}
+
+/** The reads that one server gets of one prepared statement. */
+export class Trips {
+  /** Counts the reads that go alone too. */
+  underWay = 0
+  private gathering: Read[] | undefined
+  private pausedUntil = 0
+
+  constructor(private readonly server: object) {}
+
+  /** Undefined, at once or later, if the read has to go alone. */
+  join(
+    em: EntityManager,
+    statement: Statement,
+    limits: TimeLimits,
+  ): Promise<StatementResult | undefined> | undefined {
+    if (!this.gathering || this.gathering.length === MAX_READS) {
+      if (!this.isWorthGathering()) return undefined
+      const reads: Read[] = (this.gathering = [])
+      setImmediate(() => void this.depart(em, reads, limits))
+    }
+    return new Promise((resolve) => this.gathering?.push({ statement, resolve }))
+  }
+
+  private isWorthGathering(): boolean {
+    return (
+      this.underWay > 0 && performance.now() > this.pausedUntil && mayShareConnection(this.server)
+    )
+  }
+
+  private async depart(em: EntityManager, reads: Read[], limits: TimeLimits): Promise<void> {
+    if (this.gathering === reads) this.gathering = undefined
+    const statements = reads.map(({ statement }) => statement)
+    let results: StatementResult[] | undefined
+    try {
+      if (reads.length > 1)
+        results = await withinLimits(em, this.server, shortened(limits), async (connection) =>
+          connection.queryAll?.(statements),
+        )
+    } catch {
+      // The read that was to blame meets the error again by itself.
+      this.pausedUntil = performance.now() + PAUSE
+    }
+    for (const [index, read] of reads.entries()) read.resolve(results?.[index])
+  }
+}
+
+function shortened({ connectionTimeout, readTimeout }: TimeLimits): TimeLimits {
+  return {
+    connectionTimeout: Math.min(connectionTimeout || PATIENCE, PATIENCE),
+    readTimeout: Math.min(readTimeout || PATIENCE, PATIENCE),
+  }
+}
+
+/** By server, then by the statement's name. Names are capped in number. */
+const tripsByServer = new WeakMap<object, Map<string, Trips>>()
+
+export function tripsOf(server: object, statementName: string): Trips {
+  let byName = tripsByServer.get(server)
+  if (!byName) tripsByServer.set(server, (byName = new Map<string, Trips>()))
+  let trips = byName.get(statementName)
+  if (!trips) byName.set(statementName, (trips = new Trips(server)))
+  return trips
+}

@@ -1,0 +1,149 @@
+// Stores a new entity with an INSERT of our own, where a flush would do no more than that and no code of the host's
+// could tell. A flush costs as much as all the rest of a create. Whatever is in doubt is left to it.
+import { Collection, type EntityProperty, Reference, wrap } from '@mikro-orm/core'
+import type { EntityManager } from '@mikro-orm/postgresql'
+import type { Call } from '../../access/call.js'
+import { isFromDatabase } from '../../database/database-errors.js'
+import { refusedByDatabase } from '../../database/row-security.js'
+import { holdingOf, throwIfFailed } from '../../database/statements/held-statements.js'
+import { ormKey } from '../../model/keys/key-columns.js'
+import { hasScalarKey } from '../../model/keys/key-values.js'
+import type { AnyRecord, TableResource } from '../../model/model.js'
+import { remembered } from '../../model/remembered.js'
+import type { Column, Table } from '../../model/table.js'
+import { isPolymorphic } from '../../orm/polymorphic.js'
+import { hostHearsInserts } from '../../orm/subscribers.js'
+import { hasCustomWrites, isManaged, queuesOf, takeSnapshot } from '../../orm/versions.js'
+import { join, quote, raw, type Sql, sql } from '../../sql/sql.js'
+import { holdParentsOfNew } from '../../trash/flush/parent-guard.js'
+
+/** A new row's values as parameters. */
+export type PlainRow = Map<Column, unknown>
+
+function isPlainProperty(prop: EntityProperty): boolean {
+  if (prop.kind === 'embedded' || prop.version || isPolymorphic(prop)) return false
+  if (prop.kind !== 'scalar') return !prop.onCreate
+  return !(prop.ref && prop.onCreate) && !prop.customType?.convertToDatabaseValueSQL
+}
+
+const isPlainResource = remembered(({ table: { meta }, definition, attributes }: TableResource) => {
+  const inherits = meta.root !== meta || meta.inheritanceType ?? meta.discriminatorColumn
+  const handsOutEntity =
+    definition.factory !== undefined ||
+    [...attributes.values()].some((each) => each.definition.set !== undefined)
+  return !inherits && !handsOutEntity && hasScalarKey(meta) && meta.props.every(isPlainProperty)
+})
+
+function hostTakesPart(em: EntityManager, { meta: { hooks } }: Table): boolean {
+  const hasHooks = Boolean(hooks.beforeCreate?.length) || Boolean(hooks.afterCreate?.length)
+  return hasHooks || hostHearsInserts(em) || hasCustomWrites(em)
+}
+
+/** Whether the EntityManager holds nothing but the entity and bare references to the rows that it points at. */
+function standsAlone(em: EntityManager, { meta }: Table, entity: AnyRecord): boolean {
+  const expected = new Set<object>([entity])
+  for (const { name, owner, mapToPk } of meta.relations) {
+    const value = entity[name]
+    if (value == null || mapToPk) continue
+    if (value instanceof Collection) {
+      if (value.getItems(false).length > 0) return false
+      continue
+    }
+    const target = Reference.unwrapReference(value as object)
+    if (!owner || !isManaged(target) || wrap(target, true).isInitialized()) return false
+    expected.add(target)
+  }
+  const unitOfWork = em.getUnitOfWork()
+  const { persisted, removed, orphaned } = queuesOf(unitOfWork)
+  if (persisted.size + removed.size + orphaned.size > 0) return false
+  return unitOfWork
+    .getIdentityMap()
+    .values()
+    .every((each) => expected.has(each))
+}
+
+/** The parameter that stores what the ORM's literal would; undefined where that is not certain. */
+function parameterOf(em: EntityManager, column: Column, value: unknown): unknown {
+  const { kind, nullable } = column.value
+  if (value === null) return nullable ? null : undefined
+  // A flush mends the literals of text arrays.
+  if (column.parts || column.sqlType.endsWith('[]')) return undefined
+  if (value instanceof Date) return em.getPlatform().formatQuery('?', [value]).slice(1, -1)
+  if (typeof value !== 'number')
+    return ['string', 'boolean', 'bigint'].includes(typeof value) ? value : undefined
+  // An integer column rounds a literal, and refuses the same as a parameter.
+  const takesFractions = kind === 'number' || kind === 'decimal'
+  return Number.isSafeInteger(value) || (takesFractions && Number.isFinite(value))
+    ? value
+    : undefined
+}
+
+function isLiveAndWhole({ meta, key, trash, ban }: Table, entity: AnyRecord): boolean {
+  const state = [trash?.column, trash?.marker, ban?.at]
+  if (state.some((column) => column && entity[column.property])) return false
+  const { autoincrement, defaultRaw } = meta.properties[key.property] as EntityProperty
+  return entity[key.property] != null || Boolean(autoincrement) || Boolean(defaultRaw)
+}
+
+/** Undefined when the entity needs a flush. Its required properties must have their values. */
+export function plainRowOf(
+  { em }: Call,
+  resource: TableResource,
+  entity: AnyRecord,
+): PlainRow | undefined {
+  const { table } = resource
+  if (!isPlainResource(resource) || hostTakesPart(em, table) || !standsAlone(em, table, entity))
+    return undefined
+  const pending = table.meta.hydrateProps.filter(
+    ({ name, onCreate }) => onCreate && entity[name] == null,
+  )
+  for (const { name, onCreate } of pending) entity[name] ??= onCreate?.(entity, em)
+  // An `onCreate` has the EntityManager, and may have given it more to write.
+  if (pending.length > 0 && !standsAlone(em, table, entity)) return undefined
+  if (!isLiveAndWhole(table, entity)) return undefined
+
+  const row: PlainRow = new Map()
+  for (const [property, value] of Object.entries(takeSnapshot(em, entity))) {
+    if (value === undefined) continue
+    const column = table.columns.get(property)
+    const parameter = column?.assignable ? parameterOf(em, column, value) : undefined
+    if (!column || parameter === undefined) return undefined
+    row.set(column, parameter)
+  }
+  // Two properties may share a column.
+  const names = new Set([...row.keys()].map(({ name }) => name))
+  return row.size > 0 && names.size === row.size ? row : undefined
+}
+
+function insertion({ db }: Call, { meta, key }: Table, row: PlainRow, returnsKey: boolean): Sql {
+  const names = [...row.keys()].map(({ name }) => quote(name)).join(', ')
+  const values = [...row.values()].map((value) => sql`${value}`)
+  const returning = returnsKey ? ` returning ${quote(key.name)}::text` : ''
+  return sql`insert into ${db.table(meta)} (${raw(names)}) values (${join(values, ', ')})${raw(returning)}`
+}
+
+/** Gives the entity its key, and leaves it outside the EntityManager. */
+export async function insertPlainRow(
+  call: Call,
+  table: Table,
+  entity: AnyRecord,
+  row: PlainRow,
+): Promise<void> {
+  const { em, db } = call
+  const hasKey = entity[table.key.property] != null
+  if (hasKey) em.getUnitOfWork().unsetIdentity(entity)
+  await holdParentsOfNew(call, table, entity)
+  let stored: unknown[] | undefined
+  try {
+    // Not prepared: that would fix the parameters' types, and fail once a migration has changed a column's.
+    stored = (await db.run(insertion(call, table, row, !hasKey))).rows[0]
+  } catch (error) {
+    // The host's error mappers know the ORM's exceptions.
+    throw isFromDatabase(error) ? em.getDriver().convertException(error as Error) : error
+  }
+  throwIfFailed(holdingOf(em))
+  if (hasKey) return
+  // A trigger that returns null skips the row without an error.
+  if (!stored) throw refusedByDatabase()
+  entity[table.key.property] = ormKey(table, stored[0] as string)
+}
