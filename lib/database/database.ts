@@ -9,13 +9,13 @@ import {
   noteStatement,
   orUnavailable,
 } from './database-errors.js'
-import { compile, type CompiledSql, quote, raw, type Runnable, type Sql } from '../sql/sql.js'
+import { compile, quote, raw, type Runnable, type Sql } from '../sql/sql.js'
 import { NOT_SENT } from '../orm/connections/pg-outbox.js'
 import { type Aftercare, holdingOf, throwIfFailed } from './statements/held-statements.js'
 import { markDown, pickReplica } from './replicas.js'
 import { tripsOf } from './statements/shared-trips.js'
 import { logStatement } from './statements/statement-log.js'
-import { forgetStatementNames, preparedName, statementName } from './statements/statement-names.js'
+import { forgetStatementNames, statementName } from './statements/statement-names.js'
 import { withinLimits } from './statements/time-limits.js'
 import {
   relayContext,
@@ -73,23 +73,23 @@ export class Database {
 
   /** For statements that recur and whose plan does not depend on their values. */
   rows(fragment: Runnable): Promise<unknown[][]> {
-    return this.execute(fragment, this.settings.preparedStatements).then(({ rows }) => rows)
+    const statement = this.statementOf(fragment, this.settings.preparedStatements)
+    return this.execute(fragment, statement).then(({ rows }) => rows)
   }
 
   /** The same for a statement that reads one row by its id, which may share a round trip with other callers'. */
-  async rowsById(fragment: CompiledSql): Promise<unknown[][]> {
+  async rowsById(fragment: Runnable): Promise<unknown[][]> {
     const { em, server, settings } = this
-    const name = settings.preparedStatements ? preparedName(fragment.text) : undefined
-    if (!name || !this.plainRead || unprepared.has(em.config) || em.isInTransaction())
-      return (await this.execute(fragment, settings.preparedStatements)).rows
-    const trips = tripsOf(server, name)
-    const statement = this.statementOf(fragment, true)
+    const statement = this.statementOf(fragment, settings.preparedStatements)
+    const mayShare = this.plainRead && !em.isInTransaction()
+    const trips = mayShare && statement.name ? tripsOf(server, statement.name) : undefined
+    if (!trips) return (await this.execute(fragment, statement)).rows
     const started = Date.now()
     const joined = trips.join(em, statement, settings.limits)
     trips.underWay++
     try {
       const shared = joined && (await joined)
-      if (!shared) return (await this.execute(fragment, true)).rows
+      if (!shared) return (await this.execute(fragment, statement)).rows
       logStatement(em, server, statement, Date.now() - started, shared)
       return shared.rows
     } finally {
@@ -99,7 +99,7 @@ export class Database {
 
   /** Plans the statement for its values, as a cascade over any number of rows needs. */
   run(fragment: Runnable): Promise<StatementResult> {
-    return this.execute(fragment, false)
+    return this.execute(fragment, this.statementOf(fragment, false))
   }
 
   /**
@@ -169,8 +169,7 @@ export class Database {
     return { text, values, name, rowMode: 'array', isOurs: true }
   }
 
-  private async execute(fragment: Runnable, prepare: boolean): Promise<StatementResult> {
-    const statement = this.statementOf(fragment, prepare)
+  private async execute(fragment: Runnable, statement: Statement): Promise<StatementResult> {
     const { em, server } = this
     const started = Date.now()
     let result: StatementResult | undefined
@@ -185,7 +184,7 @@ export class Database {
     } finally {
       logStatement(em, server, statement, Date.now() - started, result)
     }
-    return this.execute(fragment, false)
+    return this.run(fragment)
   }
 
   /** True if the error came of preparing the statement, which will not happen the same way again. */

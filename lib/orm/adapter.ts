@@ -34,7 +34,7 @@ export interface StatementResult {
 
 export interface PooledConnection {
   query(statement: Statement): Promise<StatementResult>
-  /** Runs the statements in one round trip, and rejects if any fails. Present where `mayShareConnection` can hold. */
+  /** Runs the statements in one round trip, and rejects if any fails. Present where there can be a `sharedPool`. */
   queryAll?(statements: readonly Statement[]): Promise<StatementResult[]>
   /** Asks the server to stop the running statement, without taking a pooled connection. */
   cancel(): Promise<void>
@@ -60,8 +60,11 @@ export interface ConnectionInternals {
     server: object,
     use: (connection: PooledConnection) => Promise<T>,
   ) => Promise<T>
-  /** True if no code of the host's sees a checkout or a statement, so none can fit a connection to its caller. */
-  mayShareConnection: (server: object) => boolean
+  /**
+   * The server's pool, if any of its connections serves any caller alike. Undefined where code of the host's sees a
+   * checkout or a statement, and so could fit the connection to its caller, as row-level security needs.
+   */
+  sharedPool: (server: object) => object | undefined
   /** The servers of the `replicas` option. */
   replicasOf: (em: EntityManager) => readonly object[]
   /** What the ORM takes for a transaction context, and which hands each statement to `run`. */
@@ -150,6 +153,8 @@ export interface EntityInternals {
     meta: EntityMetadata,
     props: readonly EntityProperty[],
   ) => void
+  /** True when the host has changed how a flush writes: by its own EntityManager class, `onQuery`, or `validate`. */
+  hasCustomWrites: (em: EntityManager) => boolean
   /** What the next flush starts from. These are the ORM's own sets, so changing them changes the flush. */
   queuesOf: (unitOfWork: UnitOfWork) => Record<'persisted' | 'removed' | 'orphaned', Set<Values>>
   /**

@@ -40,6 +40,12 @@ export const entityState: EntityInternals = {
     const factory = em.getEntityFactory() as unknown as Factory
     factory.assignDefaultValues(entity, { ...meta, props })
   },
+  hasCustomWrites({ config }) {
+    const { entityManager, onQuery, validate } = config.getAll() as unknown as Values
+    // The default, which version 7 does not export.
+    const keepsText = /^\(?sql\)? => sql$/.test(String(onQuery))
+    return Boolean(entityManager) || Boolean(validate) || !keepsText
+  },
   queuesOf: (unitOfWork) => ({
     persisted: unitOfWork.getPersistStack(),
     removed: unitOfWork.getRemoveStack(),

@@ -57,7 +57,10 @@ export const mikroOrm6: OrmAdapter = {
     }
   },
 
-  mayShareConnection: (server) => !hostWatchesConnections((server as Server).getKnex().client),
+  sharedPool(server) {
+    const { client } = (server as Server).getKnex()
+    return hostWatchesConnections(client) ? undefined : client.pool
+  },
 
   relayContext(em, run) {
     const { client } = (em.getConnection('write') as unknown as Server).getKnex()

@@ -42,7 +42,7 @@ export const mikroOrm7: OrmAdapter = {
   },
 
   // Kysely's dialect, and with it any hook on a checkout, is out of our sight.
-  mayShareConnection: () => false,
+  sharedPool: () => undefined,
 
   relayContext: (_em, run) => ({ executeQuery: ({ sql }: { sql: string }) => run(sql) }),
 

@@ -105,7 +105,7 @@ async function tripsOf(request: () => Promise<{ statusCode: number }>): Promise<
 
 t.test('independent statements travel together', async (t) => {
   await create(1)
-  t.strictSame(await tripsOf(() => create(1, 2)), [201, 6])
+  t.strictSame(await tripsOf(() => create(1, 2)), [201, 5])
   t.equal(await count(url, 'dish_spices where dish_id = 2'), 2)
   const body = { data: { type: 'dishes', id: '2', attributes: { name: 'Stew' } } }
   t.strictSame(await tripsOf(() => api.request('PATCH', '/dishes/2', { headers, body })), [200, 6])

@@ -4,6 +4,7 @@ import { defineResource } from 'fastify-jsonapi-softdelete'
 import { assertError, type TestClient } from 'fastify-jsonapi-softdelete/testing'
 import t from 'tap'
 import { registrationOf } from '../../lib/http/decorator.js'
+import { MAX_SELECTIONS, selectionsOf } from '../../lib/read/parse/known-selections.js'
 import { MAX_PLANS, plansOf } from '../../lib/read/plan/plan.js'
 import { serve, type ServeOptions } from '../support/api.js'
 import { createOrm, runSql } from '../support/database.js'
@@ -188,6 +189,37 @@ t.test('more shapes than the cache holds', async (t) => {
       callers.map((caller) => compare(api, caller, more)),
     )
   t.equal(plansOf(registrationOf(app, 'the test').api).size, MAX_PLANS)
+})
+
+t.test('what one caller may include is not kept for the next', async (t) => {
+  const includable = ({ request }) => request.headers.purser === 'true'
+  const { app, api } = await open(t, {
+    resources: [
+      defineResource({ type: 'sailors', entity: Sailor, policy: { read: true } }),
+      defineResource<any, any, any>({
+        type: 'ships',
+        entity: Ship,
+        attributes: { name: {} },
+        relationships: { crew: { type: 'sailors', includable } },
+        include: { default: ['crew'] },
+        policy: { read: true },
+      }),
+    ],
+  })
+  async function ask(query: string, purser: boolean) {
+    const headers = { schema: 'north', purser: String(purser) }
+    const { statusCode, document } = await api.request('GET', `/ships/1${query}`, { headers })
+    return [statusCode, document.included?.length]
+  }
+  for (const purser of [true, false, true]) {
+    t.strictSame(await ask('?include=crew', purser), purser ? [200, 6] : [400, undefined])
+    t.strictSame(await ask('', purser), [200, purser ? 6 : undefined], 'by default')
+  }
+
+  for (const count of range(MAX_SELECTIONS + 5))
+    await ask(`?include=&fields[ships]=name${',id'.repeat(count)}`, false)
+  const { registry } = registrationOf(app, 'the test').api
+  t.equal(selectionsOf(registry.get('ships')).size, MAX_SELECTIONS)
 })
 
 // Ships 1 to 10 have 60 crates each, ship 11 has 2 and ship 12 none. Ships 1 to 12 all have sailors 1 and 2.

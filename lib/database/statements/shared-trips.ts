@@ -3,7 +3,8 @@
 // gets its own rows. A trip that fails or is slow answers nobody: each of its reads then goes alone.
 import { setImmediate } from 'node:timers'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import { mayShareConnection, type Statement, type StatementResult } from '../../orm/versions.js'
+import { remembered } from '../../model/remembered.js'
+import { sharedPool, type Statement, type StatementResult } from '../../orm/versions.js'
 import { type TimeLimits, withinLimits } from './time-limits.js'
 
 const MAX_READS = 16
@@ -18,7 +19,7 @@ interface Read {
   resolve(result: StatementResult | undefined): void
 }
 
-/** The reads that one server gets of one prepared statement. */
+/** The reads that one pool gets of one prepared statement. */
 export class Trips {
   /** Counts the reads that go alone too. */
   underWay = 0
@@ -34,17 +35,11 @@ export class Trips {
     limits: TimeLimits,
   ): Promise<StatementResult | undefined> | undefined {
     if (!this.gathering || this.gathering.length === MAX_READS) {
-      if (!this.isWorthGathering()) return undefined
+      if (this.underWay === 0 || performance.now() < this.pausedUntil) return undefined
       const reads: Read[] = (this.gathering = [])
       setImmediate(() => void this.depart(em, reads, limits))
     }
     return new Promise((resolve) => this.gathering?.push({ statement, resolve }))
-  }
-
-  private isWorthGathering(): boolean {
-    return (
-      this.underWay > 0 && performance.now() > this.pausedUntil && mayShareConnection(this.server)
-    )
   }
 
   private async depart(em: EntityManager, reads: Read[], limits: TimeLimits): Promise<void> {
@@ -71,12 +66,14 @@ function shortened({ connectionTimeout, readTimeout }: TimeLimits): TimeLimits {
   }
 }
 
-/** By server, then by the statement's name. Names are capped in number. */
-const tripsByServer = new WeakMap<object, Map<string, Trips>>()
+/** By the statement's name, of which there is a limited number. */
+const tripsByPool = remembered<object, Map<string, Trips>>(() => new Map())
 
-export function tripsOf(server: object, statementName: string): Trips {
-  let byName = tripsByServer.get(server)
-  if (!byName) tripsByServer.set(server, (byName = new Map<string, Trips>()))
+/** Undefined where callers must not share a connection. */
+export function tripsOf(server: object, statementName: string): Trips | undefined {
+  const pool = sharedPool(server)
+  if (!pool) return undefined
+  const byName = tripsByPool(pool)
   let trips = byName.get(statementName)
   if (!trips) byName.set(statementName, (trips = new Trips(server)))
   return trips

@@ -31,11 +31,6 @@ export function statementName(text: string): string | undefined {
   return name
 }
 
-/** The name that the text has, without counting this as a use. */
-export function preparedName(text: string): string | undefined {
-  return names.get(text)
-}
-
 /** After a migration has changed a column's type, statements must be prepared afresh. */
 export function forgetStatementNames(): void {
   names.clear()

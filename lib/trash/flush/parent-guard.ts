@@ -1,11 +1,20 @@
-// Keeps a flush from putting a live row under a hidden parent.
+// Keeps a write from putting a live row under a hidden parent.
 import type { Call } from '../../access/call.js'
 import { callerIn } from '../../transactions/transaction.js'
+import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
+import type { AnyRecord } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { JsonApiError, problem } from '../../protocol/errors.js'
 import { typeOf } from '../cascade/tally.js'
-import { type Change, nameOf, type RowName, writtenState } from './flush-changes.js'
-import { lockStates, spellingOf } from './stored-states.js'
+import { holdWithAncestors } from '../cascade/moves.js'
+import { type Change, nameOf, parentOf, type RowName, writtenState } from './flush-changes.js'
+import {
+  lockingStates,
+  lockStates,
+  spellingOf,
+  statesIn,
+  type StoredState,
+} from './stored-states.js'
 
 /** A write would have put a live row under a trashed parent or a banned user. */
 export class ParentHidden extends JsonApiError {
@@ -46,21 +55,49 @@ export interface NewParent {
   cascades: boolean
 }
 
+/** Adds the rows that the entity points at along the edges, by table. */
+export function addParents(
+  parentsOf: Map<Table, NewParent[]>,
+  entity: AnyRecord,
+  edges: readonly Edge[],
+  ofLiveRow: boolean,
+): void {
+  for (const edge of edges) {
+    const name = parentOf(edge, entity)
+    if (name === undefined) continue
+    const parents = parentsOf.get(edge.parent) ?? []
+    parents.push({ name, ofLiveRow, polymorphic: Boolean(edge.type), cascades: !edge.restricts })
+    parentsOf.set(edge.parent, parents)
+  }
+}
+
+/** In the order in which a cascade locks them. */
+export function parentsFirst(call: Call, tables: Iterable<Table>): Table[] {
+  const wanted = [...tables]
+  if (wanted.length < 2) return wanted
+  return cascadeGraph(call.em)
+    .components(wanted)
+    .flatMap((component) => component.tables)
+    .filter((table) => wanted.includes(table))
+}
+
+function storedIds(parents: readonly NewParent[]): string[] {
+  return [...new Set(parents.map(({ name }) => name).filter((name) => typeof name === 'string'))]
+}
+
 /**
- * Holds the parents in their state until the commit, which a foreign key alone would not do. Refuses a live row's
- * parent that is trashed or banned once `changes` are written. Resolves to the ids of those that are hidden by
- * inheritance, since the same flush may bring them back.
+ * Refuses a live row's parent that is trashed or banned once `changes` are written. Gives the ids of those
+ * that are hidden by inheritance, since the same flush may bring them back.
  */
-export async function holdParents(
+function judgeParents(
   call: Call,
   table: Table,
   parents: readonly NewParent[],
+  stored: ReadonlyMap<string, StoredState>,
   changes: readonly Change[],
-): Promise<string[]> {
+): string[] {
   const spelt = (name: RowName): RowName =>
     typeof name === 'string' ? spellingOf(table, name) : name
-  const ids = parents.map(({ name }) => name).filter((name) => typeof name === 'string')
-  const stored = await lockStates(call, table, [...new Set(ids)], 'share')
   const written = new Map(
     changes
       .filter(({ meta }) => meta.root === table.meta.root)
@@ -80,4 +117,32 @@ export async function holdParents(
     if (trashed === undefined && before?.state === 'inherited') inherited.add(name as string)
   }
   return [...inherited]
+}
+
+/** Holds the parents in their state until the commit, which a foreign key alone would not do, and judges them. */
+export async function holdParents(
+  call: Call,
+  table: Table,
+  parents: readonly NewParent[],
+  changes: readonly Change[],
+): Promise<string[]> {
+  const stored = await lockStates(call, table, storedIds(parents), 'share')
+  return judgeParents(call, table, parents, stored, changes)
+}
+
+/** The same for a live row that is inserted without a flush. The locks go out with the INSERT, and a refusal fails the transaction. */
+export async function holdParentsOfNew(call: Call, child: Table, entity: AnyRecord): Promise<void> {
+  const parentsOf = new Map<Table, NewParent[]>()
+  addParents(parentsOf, entity, cascadeGraph(call.em).needs(child.base), true)
+  for (const table of parentsFirst(call, parentsOf.keys())) {
+    const parents = parentsOf.get(table) ?? []
+    const ids = storedIds(parents)
+    await holdWithAncestors(call, table, ids)
+    await call.db.sendWithNext(lockingStates(call, table, ids, 'share'), {
+      read(rows) {
+        const [inherited] = judgeParents(call, table, parents, statesIn(rows), [])
+        if (inherited !== undefined) refuseParent(call, table, inherited, 'trashed')
+      },
+    })
+  }
 }

@@ -28,7 +28,13 @@ import {
 } from './flush-changes.js'
 import type { HandMade } from './hand-made.js'
 import { closeBans } from './lifted-bans.js'
-import { holdParents, type NewParent, refuseParent } from './parent-guard.js'
+import {
+  addParents,
+  holdParents,
+  type NewParent,
+  parentsFirst,
+  refuseParent,
+} from './parent-guard.js'
 import { RowsByTable } from './rows-by-table.js'
 import { childrenOf, lockStates, spellingOf, type StoredState } from './stored-states.js'
 import type { Returns } from './returns.js'
@@ -110,16 +116,7 @@ export class Settlement {
         if (before && row.banned === false && (before.banned || when === 'after writing'))
           this.unbanned.add(table, [row.change.entity])
         const ofLiveRow = this.noteRow(table, row, before)
-        for (const edge of row.edges) {
-          const name = parentOf(edge, row.change.entity)
-          if (name !== undefined)
-            append(parentsOf, edge.parent, {
-              name,
-              ofLiveRow,
-              polymorphic: Boolean(edge.type),
-              cascades: !edge.restricts,
-            })
-        }
+        addParents(parentsOf, row.change.entity, row.edges, ofLiveRow)
       }
     }
     for (const table of parentsFirst(call, parentsOf.keys()))
@@ -231,16 +228,6 @@ export class Settlement {
       await refuseProtectedAccounts(call, Closure.of(call.db, table, ids))
     }
   }
-}
-
-/** In the order in which a cascade locks them. */
-function parentsFirst(call: Call, tables: Iterable<Table>): Table[] {
-  const wanted = [...tables]
-  if (wanted.length < 2) return wanted
-  return cascadeGraph(call.em)
-    .components(wanted)
-    .flatMap((component) => component.tables)
-    .filter((table) => wanted.includes(table))
 }
 
 async function lockFor(call: Call, rowsOf: ReadonlyMap<Table, RowChange[]>): Promise<void> {

@@ -5,7 +5,7 @@ import type { Table } from '../../model/table.js'
 import { keyText } from '../../model/values/value-type.js'
 import { ROW } from '../../sql/row-alias.js'
 import { followsHidden, isHidden } from '../../sql/joins.js'
-import { or, raw, sql } from '../../sql/sql.js'
+import { or, raw, type Sql, sql } from '../../sql/sql.js'
 import { pointsInto } from '../cascade/closure.js'
 import { holdWithAncestors } from '../cascade/moves.js'
 import { isBanned, isInherited, type State } from '../cascade/state.js'
@@ -21,28 +21,43 @@ export function spellingOf({ key }: Table, id: string): string {
   return keyText(key.value, id)
 }
 
-/** Locks the rows, and resolves to their states by id. */
-export async function lockStates(
-  call: Call,
+type Strength = 'share' | 'no key update'
+
+/** The statement that locks the rows and reads their states. */
+export function lockingStates(
+  { db }: Call,
   table: Table,
   ids: readonly string[],
-  lock: 'share' | 'no key update',
-): Promise<Map<string, StoredState>> {
-  if (ids.length === 0) return new Map()
-  if (lock === 'share') await holdWithAncestors(call, table, ids)
-  const { db } = call
+  lock: Strength,
+): Sql {
   const key = table.key.at(ROW)
   const inherited = or([isInherited(table, ROW), followsHidden(db, table, ROW)])
-  const rows = await db.rows(sql`
+  return sql`
     select ${raw(key)}::text, ${isHidden(table, ROW)}, ${inherited}, ${isBanned(table, ROW)}
     from ${db.table(table.meta)} ${raw(ROW)} where ${hasIds(table.key, ROW, ids)}
-    order by ${keyOrder(table.key, ROW)} for ${raw(lock)}`)
+    order by ${keyOrder(table.key, ROW)} for ${raw(lock)}`
+}
+
+/** That statement's rows as states by id. */
+export function statesIn(rows: readonly unknown[][]): Map<string, StoredState> {
   return new Map(
     rows.map(([id, hidden, inherits, banned]) => [
       id as string,
       { state: inherits ? 'inherited' : hidden ? 'trashed' : 'live', banned: banned === true },
     ]),
   )
+}
+
+/** Locks the rows, and resolves to their states by id. */
+export async function lockStates(
+  call: Call,
+  table: Table,
+  ids: readonly string[],
+  lock: Strength,
+): Promise<Map<string, StoredState>> {
+  if (ids.length === 0) return new Map()
+  if (lock === 'share') await holdWithAncestors(call, table, ids)
+  return statesIn(await call.db.rows(lockingStates(call, table, ids, lock)))
 }
 
 /** The ids of the rows that point at the parent along the edge. */

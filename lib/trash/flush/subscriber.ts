@@ -19,6 +19,7 @@ import { divertLinkChanges, hideTrashedLinks } from './removals/link-collections
 import { formerMembers, removalsOf } from './removals/removal.js'
 import { divertUnloaded } from './removals/unloaded-collections.js'
 import { flattenKeys, queuesOf } from '../../orm/versions.js'
+import { subscribeOwn } from '../../orm/subscribers.js'
 
 /** Holds every flush on the ORM to the cascade's rule, the host's own included. */
 class CascadeSubscriber implements EventSubscriber {
@@ -98,8 +99,8 @@ export function subscribe(api: Api): () => void {
   let subscriber = subscribers.get(em.config)
   if (!subscriber) {
     subscribers.set(em.config, (subscriber = new CascadeSubscriber()))
-    em.getEventManager().registerSubscriber(subscriber)
-    em.getEventManager().registerSubscriber(commitSubscriber)
+    subscribeOwn(em, subscriber)
+    subscribeOwn(em, commitSubscriber)
     hideTrashedLinks(em)
   }
   const { apis, closed } = subscriber

@@ -22,7 +22,7 @@ export interface Draft {
   filledByDatabase?(): Promise<Column[]>
   /** The faults of unique fields, looked for only when at least `minimum` indexes are concerned. */
   takenValues(fields: readonly Field[], minimum: number): Promise<ErrorObject[]>
-  /** Resolves to the id. With `late`, new link rows may go out with the transaction's next statement. */
+  /** Resolves to the id. `late` says that no code of the host's follows, so new link rows may wait for the next statement. */
   write(links: readonly LinkChange[], late?: Aftercare): Promise<string>
   discard(): Promise<void>
 }

@@ -7,6 +7,8 @@ import type { AnyRecord, TableResource } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { flushKeepingKey } from './generated-keys.js'
+import { insertPlainRow, plainRowOf } from './plain-insert.js'
+import { subscribeOwn } from '../../orm/subscribers.js'
 
 /** The required columns that have no value. The key is not among them: the ORM must know how to read it back. */
 function emptyColumns(table: Table, entity: AnyRecord): Column[] {
@@ -84,20 +86,26 @@ const subscriber: EventSubscriber<AnyRecord> = {
   },
 }
 
-/** Flushes a new entity, and gives it the required values that the database supplied. */
+/**
+ * Stores a new entity, and gives it the required values that the database supplied.
+ * `hostFollows` is true when code of the host's is given the entity afterwards.
+ */
 export async function insert(
   call: Call,
   resource: TableResource,
   entity: AnyRecord,
+  hostFollows: boolean,
 ): Promise<void> {
   const { table } = resource
   const empty = emptyColumns(table, entity)
+  const row = hostFollows || empty.length > 0 ? undefined : plainRowOf(call, resource, entity)
+  if (row) return insertPlainRow(call, table, entity, row)
   const facts = empty.length > 0 ? await tableFacts(call.db, table.meta) : undefined
   const left = empty
     .filter((column) => facts && (facts.insertTriggers.length > 0 || hasDefault(facts, column)))
     .map(({ property }) => property)
   if (left.length > 0) {
-    call.em.getEventManager().registerSubscriber(subscriber)
+    subscribeOwn(call.em, subscriber)
     leftToDatabase.set(entity, left)
   }
   await flushKeepingKey(call, table, entity)

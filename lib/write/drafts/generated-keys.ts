@@ -3,6 +3,7 @@ import { type EventSubscriber, wrap } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import type { AnyRecord } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
+import { subscribeOwn } from '../../orm/subscribers.js'
 
 const inserting = new WeakSet<object>()
 
@@ -27,7 +28,7 @@ export async function flushKeepingKey(
 ): Promise<void> {
   if (meta.primaryKeys.length === 1 || wrap(entity, true).hasPrimaryKey())
     return em.persist(entity).flush()
-  em.getEventManager().registerSubscriber(subscriber)
+  subscribeOwn(em, subscriber)
   inserting.add(entity)
   try {
     await em.persist(entity).flush()

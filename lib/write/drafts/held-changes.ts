@@ -15,6 +15,7 @@ import {
   snapshotOf,
   takeSnapshot,
 } from '../../orm/versions.js'
+import { subscribeOwn } from '../../orm/subscribers.js'
 
 type Entity = Record<string, unknown>
 
@@ -57,7 +58,7 @@ export function withdrawFromInverses(entity: Entity): void {
 
 /** Keeps every change to a loaded entity out of flushes, until the returned function is called. */
 export function holdChanges(em: EntityManager, entity: Entity): () => void {
-  em.getEventManager().registerSubscriber(subscriber)
+  subscribeOwn(em, subscriber)
   const { relations } = metaOf(entity)
   const owned = relations.flatMap(({ name, kind, orphanRemoval }) =>
     kind === '1:1' && orphanRemoval && entity[name]

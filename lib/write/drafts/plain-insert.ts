@@ -22,12 +22,12 @@ export type PlainRow = Map<Column, unknown>
 
 function isPlainProperty(prop: EntityProperty): boolean {
   if (prop.kind === 'embedded' || prop.version || isPolymorphic(prop)) return false
-  if (prop.kind !== 'scalar') return !prop.onCreate
-  return !(prop.ref && prop.onCreate) && !prop.customType?.convertToDatabaseValueSQL
+  if (prop.kind !== 'scalar') return !prop.onCreate && !('targetKey' in prop && prop.targetKey)
+  return !(prop.ref && prop.onCreate) && !prop.hasConvertToDatabaseValueSQL
 }
 
 const isPlainResource = remembered(({ table: { meta }, definition, attributes }: TableResource) => {
-  const inherits = meta.root !== meta || meta.inheritanceType ?? meta.discriminatorColumn
+  const inherits = meta.root !== meta || meta.discriminatorColumn !== undefined
   const handsOutEntity =
     definition.factory !== undefined ||
     [...attributes.values()].some((each) => each.definition.set !== undefined)

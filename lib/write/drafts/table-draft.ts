@@ -210,7 +210,7 @@ export async function tableDraft(
       refuseContradictions(resource, entity)
       if (!current) refuseOtherId(resource, entity, id)
       release?.()
-      await (current ? em.persist(entity).flush() : insert(call, resource, entity))
+      await (current ? em.persist(entity).flush() : insert(call, resource, entity, !late))
       const written = current?.id ?? String(table.key.read(entity))
       for (const change of links) await writeOutsideKeys(call, written, change, late)
       return written

@@ -2,6 +2,7 @@
 import type { EventSubscriber } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Column } from '../../model/table.js'
+import { subscribeOwn } from '../../orm/subscribers.js'
 
 const GARBLED = /^\s|\s$|^null$|\p{Control}/iu
 
@@ -36,6 +37,6 @@ export function protectTextArray(
     !items.some((item) => typeof item === 'string' && GARBLED.test(item))
   )
     return
-  em.getEventManager().registerSubscriber(subscriber)
+  subscribeOwn(em, subscriber)
   watched.set(entity, [...(watched.get(entity) ?? []), column])
 }
