@@ -8,6 +8,7 @@ import type { Registry } from '../model/registry.js'
 import type { Table } from '../model/table.js'
 import { afterCommit } from '../database/after-commit.js'
 import { Database, type DatabaseSettings, type PlainRead } from '../database/database.js'
+import { LazyManager, type Manager } from '../database/lazy-manager.js'
 
 /** One registration of the plugin. Nothing in it changes between requests. */
 export interface Api extends DatabaseSettings {
@@ -44,18 +45,32 @@ export class Call {
   constructor(
     readonly api: Api,
     readonly caller: Caller,
-    readonly em: EntityManager,
+    private readonly manager: Manager,
     /** True for a GET. */
     readonly plainRead: PlainRead = false,
   ) {
-    this.db = new Database(em, api, plainRead)
-    this.context = {
-      request: caller.request as FastifyRequest,
-      user: caller.user,
-      em,
-      operations: api.operationsFor(this),
-      afterCommit: (callback) => afterCommit(em, callback, caller.request?.log ?? api.log),
-    }
+    this.db = new Database(manager, api, plainRead)
+    const { user } = caller
+    const request = caller.request as FastifyRequest
+    const operations = api.operationsFor(this)
+    const later: Context['afterCommit'] = (callback) =>
+      afterCommit(this.em, callback, caller.request?.log ?? api.log)
+    this.context =
+      manager instanceof LazyManager
+        ? {
+            request,
+            user,
+            get em() {
+              return manager.em
+            },
+            operations,
+            afterCommit: later,
+          }
+        : { request, user, em: manager, operations, afterCommit: later }
+  }
+
+  get em(): EntityManager {
+    return this.manager instanceof LazyManager ? this.manager.em : this.manager
   }
 
   get trusted(): boolean {

@@ -4,7 +4,7 @@ import { TRASH_FILTER } from '../definition/entity-helpers.js'
 import { cascadeGraph } from '../model/cascade-graph.js'
 import { tableOf } from '../model/compile/compile-table.js'
 import type { Table } from '../model/table.js'
-import { activeFilters, isStrictFilter } from '../orm/versions.js'
+import { activeFilters, isStrictFilter, mayHaveFilters } from '../orm/versions.js'
 import { liveRows, ofSubtype } from '../sql/joins.js'
 import { allOf, ALWAYS, and, type Condition, isIn, or, quote, raw, sql, TRUE } from '../sql/sql.js'
 import { compileWhere } from '../sql/where/compile.js'
@@ -36,7 +36,7 @@ export function liveUnlessParent(call: Call, { source, relation }: Step): Condit
   const { link, target } = relation
   const toParent =
     link.kind === 'key' &&
-    cascadeGraph(call.em)
+    cascadeGraph(call.db.em)
       .into(source.base)
       .some((edge) => edge.column.property === link.property)
   return toParent ? ALWAYS : liveRows(call.db, target)
@@ -54,7 +54,7 @@ interface ToOne {
 const toOnesByTable = new WeakMap<Table, ToOne[]>()
 
 /** The to-one relations that the ORM joins for their filters' sake. */
-function toOnes({ em }: Call, table: Table): ToOne[] {
+function toOnes({ db: { em } }: Call, table: Table): ToOne[] {
   if (!em.config.get('autoJoinRefsForFilters')) return []
   let found = toOnesByTable.get(table)
   if (found) return found
@@ -133,7 +133,8 @@ class OrmFilters {
     return (alias) => {
       const other = `${alias}f`
       const [holder, held] = prop.owner ? [alias, other] : [other, alias]
-      const formula = prop.formula && table.columns.get(prop.name)?.at(alias, this.call.em.schema)
+      const formula =
+        prop.formula && table.columns.get(prop.name)?.at(alias, this.call.db.em.schema)
       const columns = owner.fieldNames.map((name) => formula ?? `${holder}.${quote(name)}`)
       const named = targetFor(owner, (prop.owner ? target.table : table).meta)
       const keys = named ? columns.slice(1) : columns
@@ -181,19 +182,31 @@ class OrmFilters {
     const known = answers.get(keyOf(target))
     if (known) return known
 
+    const isFiltered =
+      typeof switches === 'object' || mayHaveFilters(this.call.db.em, table.meta, TRASH_FILTER)
+    const answer = isFiltered ? this.ask(target, answers) : NONE
+    this.answers.set(table, answers.set(keyOf(target), answer))
+    return answer
+  }
+
+  private ask(target: Target, answers: Map<object, Filters | Promise<void>>): Promise<void> {
+    const { table, switches } = target
     const { em } = this.call
     const named = Array.isArray(switches)
       ? Object.fromEntries(switches.map((name) => [name, true]))
       : switches
-    const asked = activeFilters(em, table.meta, TRASH_FILTER, named === true ? undefined : named)
-    const answer = asked?.then((active) => {
+    const asked = activeFilters(
+      em,
+      table.meta,
+      TRASH_FILTER,
+      typeof named === 'object' ? named : undefined,
+    )
+    return asked.then((active) => {
       answers.set(keyOf(target), {
         conditions: active.map((where) => parseWhere(table, where, { em, converted: true })),
         strict: active.some(isStrictFilter),
       })
     })
-    this.answers.set(table, answers.set(keyOf(target), answer ?? NONE))
-    return answer ?? NONE
   }
 }
 

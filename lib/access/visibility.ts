@@ -92,7 +92,7 @@ function askScope(call: Call, scope: ((context: Context) => unknown) | undefined
   return !scope || call.trusted ? EMPTY : scope(call.context)
 }
 
-function parseScope({ em, caller }: Call, table: Table, answer: unknown): Where {
+function parseScope({ db: { em }, caller }: Call, table: Table, answer: unknown): Where {
   return answer === EMPTY ? EMPTY : parseWhere(table, answer, { em, user: caller.user })
 }
 

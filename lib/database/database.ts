@@ -12,6 +12,7 @@ import {
 import { compile, quote, raw, type Runnable, type Sql } from '../sql/sql.js'
 import { NOT_SENT } from '../orm/connections/pg-outbox.js'
 import { type Aftercare, holdingOf, throwIfFailed } from './statements/held-statements.js'
+import { LazyManager, type Manager } from './lazy-manager.js'
 import { markDown, pickReplica } from './replicas.js'
 import { tripsOf } from './statements/shared-trips.js'
 import { logStatement } from './statements/statement-log.js'
@@ -52,10 +53,15 @@ export class Database {
   private chosen: object | undefined
 
   constructor(
-    readonly em: EntityManager,
+    private readonly manager: Manager,
     private readonly settings: DatabaseSettings,
     private readonly plainRead: PlainRead = false,
   ) {}
+
+  /** For its schema, transaction and configuration. It may be shared, so entities and the host get the call's `em`. */
+  get em(): EntityManager {
+    return this.manager instanceof LazyManager ? this.manager.settings : this.manager
+  }
 
   schemaOf(meta: EntityMetadata): string | undefined {
     const schema =

@@ -1,6 +1,6 @@
-import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyRequest } from 'fastify'
 import { type Api, Call, type Caller } from '../access/call.js'
+import type { Manager } from '../database/lazy-manager.js'
 import { failure, type JsonApiError } from '../protocol/errors.js'
 import type { JsonApiUser } from '../definition/context.js'
 import type { AnyRecord, LoadedResource, TableResource } from '../model/model.js'
@@ -62,11 +62,7 @@ export function isPlainlyGuest({ options: { auth } }: Api, request: FastifyReque
 }
 
 /** Finds out who is calling. Credentials that do not hold are a 401, never a guest. */
-export async function identify(
-  api: Api,
-  request: FastifyRequest,
-  em: EntityManager,
-): Promise<Identity> {
+export async function identify(api: Api, request: FastifyRequest, em: Manager): Promise<Identity> {
   const guest = guestFor(request)
   const { auth } = api.options
   if (!auth || isPlainlyGuest(api, request)) return guest

@@ -1,11 +1,12 @@
-import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyRequest, preHandlerHookHandler } from 'fastify'
 import { guestFor, identify, type Identity, isPlainlyGuest } from './authenticate.js'
 import type { Api } from '../access/call.js'
+import { LazyManager, type Manager } from '../database/lazy-manager.js'
 import type { Awaitable } from '../definition/context.js'
+import { blankFork } from '../orm/versions.js'
 
 export interface Session {
-  em: EntityManager
+  em: Manager
   identity: Identity
 }
 
@@ -14,9 +15,14 @@ const SESSIONS = Symbol('jsonapi.sessions')
 
 type Holder = FastifyRequest & { [SESSIONS]?: Map<Api, Awaitable<Session>> }
 
+function ownManager({ options: { orm } }: Api): Manager {
+  const blank = blankFork(orm.em)
+  return blank ? new LazyManager(blank) : orm.em.fork()
+}
+
 async function open(api: Api, request: FastifyRequest): Promise<Session> {
-  const { orm, em: supply } = api.options
-  const em = supply ? (await supply(request)).getContext() : orm.em.fork()
+  const { em: supply } = api.options
+  const em = supply ? (await supply(request)).getContext() : ownManager(api)
   return { em, identity: await identify(api, request, em) }
 }
 
@@ -30,7 +36,7 @@ export function sessionOf(api: Api, request: FastifyRequest): Awaitable<Session>
   if (known) return known
   const session =
     !api.options.em && isPlainlyGuest(api, request)
-      ? { em: api.options.orm.em.fork(), identity: guestFor(request) }
+      ? { em: ownManager(api), identity: guestFor(request) }
       : open(api, request)
   sessions.set(api, session)
   return session

@@ -71,6 +71,10 @@ export interface ConnectionInternals {
   relayContext: (em: EntityManager, run: (text: string) => Promise<StatementResult>) => object
   /** Runs a load with the EntityManager in that context. The host's `onLoad` hooks run outside it. */
   loadInContext: <T>(em: EntityManager, context: object, load: () => Promise<T>) => Promise<T>
+  /** A fork that is kept, if `em.fork()` would now give one just like it: without a schema, filters or a log's context. */
+  blankFork: (em: EntityManager) => EntityManager | undefined
+  /** `em.commit()`, for an EntityManager that has nothing to flush and nobody who listens for that. */
+  commitUnflushed: (em: EntityManager) => Promise<void>
   /** `em.begin()`, which rejects when the BEGIN fails. */
   beginTransaction: (
     em: EntityManager,
@@ -114,13 +118,15 @@ export interface MetadataInternals {
   ) => string
   /** True when `$or: []` and `$not: {}` write no SQL, and false when they match nothing. */
   skipsEmptyGroups: boolean
+  /** False if no ORM filter but the named one is on by default for the entity. */
+  mayHaveFilters: (em: EntityManager, meta: EntityMetadata, except: string) => boolean
   /** The conditions of the ORM filters that are on for the entity, apart from the named one. */
   activeFilters: (
     em: EntityManager,
     meta: EntityMetadata,
     except: string,
     switches?: object,
-  ) => Promise<object[]> | undefined
+  ) => Promise<object[]>
   /** Whether one of those conditions comes from a `strict` filter. */
   isStrictFilter: (condition: object) => boolean
   /** Makes the ORM's joins and loads of the many-to-many use only the link rows with these values. */

@@ -1,5 +1,5 @@
 // The adapter for MikroORM 6, which runs on Knex and names entities by their class names.
-import { type EntityMetadata, EntitySchema } from '@mikro-orm/core'
+import { type EntityMetadata, EntitySchema, TransactionEventBroadcaster } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { OrmAdapter } from './adapter.js'
 import { indexExpressionWith } from './index-expressions.js'
@@ -29,12 +29,39 @@ async function refuseEnded(transaction: Transaction): Promise<never> {
   throw transactionEnded()
 }
 
-function hasNoOtherFilter(em: EntityManager, meta: EntityMetadata, except: string): boolean {
-  const { filters: added } = em as unknown as { filters?: EntityMetadata['filters'] }
-  if (!added) return false
+/** What a fork takes over. */
+interface ForkedState {
+  filters?: EntityMetadata['filters']
+  filterParams?: object
+  loggerContext?: object
+  flushMode?: unknown
+}
+
+function mayHaveFilters(em: EntityManager, meta: EntityMetadata, except: string): boolean {
+  const { filters: added } = em as unknown as ForkedState
+  if (!added) return true
   for (const filters of [em.config.get('filters'), added, meta.filters])
-    for (const name in filters) if (name !== except && filters[name]?.default) return false
-  return true
+    for (const name in filters) if (name !== except && filters[name]?.default) return true
+  return false
+}
+
+const isEmpty = (values: object | undefined): boolean => Object.keys(values ?? {}).length === 0
+
+const blanks = new WeakMap<EntityManager, EntityManager>()
+
+function blankFork(em: EntityManager): EntityManager | undefined {
+  const source = em.getContext(false)
+  const { filters, filterParams, loggerContext, flushMode } = source as unknown as ForkedState
+  const isBlank =
+    filters && isEmpty(filters) && isEmpty(filterParams) && isEmpty(loggerContext) && !flushMode
+  const isOrdinary =
+    source.getEventManager() === em.getEventManager() && !em.config.get('entityManager')
+  // The log tells requests apart by their EntityManagers.
+  if (!isBlank || !isOrdinary || source.schema || em.config.getLogger().isEnabled('query'))
+    return undefined
+  let blank = blanks.get(em)
+  if (!blank) blanks.set(em, (blank = em.fork()))
+  return blank
 }
 
 export const mikroOrm6: OrmAdapter = {
@@ -72,6 +99,18 @@ export const mikroOrm6: OrmAdapter = {
     await em.begin(options)
     const transaction = em.getTransactionContext<Transaction>()
     if (transaction?.isCompleted()) await refuseEnded(transaction)
+  },
+
+  blankFork,
+
+  async commitUnflushed(em) {
+    const transaction = em.getTransactionContext<Transaction>()
+    // The ORM says what is wrong with one that has none.
+    if (!transaction) return em.commit()
+    await em
+      .getConnection('write')
+      .commit(transaction as never, new TransactionEventBroadcaster(em))
+    em.resetTransactionContext()
   },
 
   // A savepoint knows its parent.
@@ -114,8 +153,8 @@ export const mikroOrm6: OrmAdapter = {
 
   skipsEmptyGroups: true,
 
-  activeFilters(em, meta, except, switches) {
-    if (!switches && hasNoOtherFilter(em, meta, except)) return undefined
-    return readFilters(em, meta.className, { ...switches, [except]: false })
-  },
+  mayHaveFilters,
+
+  activeFilters: (em, meta, except, switches) =>
+    readFilters(em, meta.className, { ...switches, [except]: false }),
 }

@@ -51,6 +51,11 @@ export const mikroOrm7: OrmAdapter = {
     await em.begin(options)
   },
 
+  // Its state is private, and every read asks it for the filters anyway.
+  blankFork: () => undefined,
+
+  commitUnflushed: (em) => em.commit(),
+
   noteSavepoint: (savepoint, parent) => void savepointParents.set(savepoint, parent),
 
   parentTransaction: (transaction) => savepointParents.get(transaction),
@@ -74,6 +79,8 @@ export const mikroOrm7: OrmAdapter = {
   formulaAt: formulaWith((table, columns) => [columns, table]),
 
   skipsEmptyGroups: false,
+
+  mayHaveFilters: () => true,
 
   activeFilters: (em, meta, except, switches) =>
     readFilters(em, meta.class, { ...switches, [except]: false }),

@@ -31,15 +31,22 @@ function sameFamily(left: Column, right: Column): boolean {
   return family(left) === family(right)
 }
 
+/** The pivot's row under the alias is one of the source's links, and nothing hides it. */
+export function isLinkOf(db: Tables, link: PivotLink, alias: string, source: JoinEnd): Sql {
+  return and([
+    holdsKey(link.sourceColumn, alias, source.table.key, source.alias),
+    liveRows(db, link.pivotTable)(alias),
+    belongsToLink(link, alias),
+  ])
+}
+
 /** The condition under which the target row is related to the source row. */
 export function joinCondition(db: Tables, link: Link, source: JoinEnd, target: JoinEnd): Sql {
   if (link.kind === 'pivot') {
     const alias = `${target.alias}p`
     const joined = and([
-      holdsKey(link.sourceColumn, alias, source.table.key, source.alias),
+      isLinkOf(db, link, alias, source),
       holdsKey(link.targetColumn, alias, target.table.key, target.alias),
-      liveRows(db, link.pivotTable)(alias),
-      belongsToLink(link, alias),
     ])
     return sql`exists (select from ${db.table(link.pivot)} ${raw(alias)} where ${joined})`
   }

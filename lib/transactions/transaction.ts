@@ -20,7 +20,14 @@ import { LockWait } from '../database/lock-waits.js'
 import { after } from '../database/statements/time-limits.js'
 import { sql, type Runnable } from '../sql/sql.js'
 import { holdingBegin } from '../orm/connections/pg-outbox.js'
-import { beginTransaction, type Statement, withConnection } from '../orm/versions.js'
+import { hasQueuedWrites, hostHearsFlushes } from '../orm/flushes.js'
+import {
+  beginTransaction,
+  commitUnflushed,
+  hasCustomWrites,
+  type Statement,
+  withConnection,
+} from '../orm/versions.js'
 import { type LockWaitEvent, lockWaits, retries, type RetryEvent } from '../definition/metrics.js'
 
 const MAX_ATTEMPTS = 8
@@ -76,6 +83,11 @@ const CHECK: Statement = {
   onlyInDoubt: true,
 }
 
+function needsFlush(em: EntityManager): boolean {
+  const holdsEntities = em.getUnitOfWork().getIdentityMap().values().length > 0
+  return holdsEntities || hasQueuedWrites(em) || hostHearsFlushes(em) || hasCustomWrites(em)
+}
+
 /**
  * PostgreSQL answers the COMMIT of a failed transaction with a rollback and no error. Any other statement
  * is refused, which keeps a hook that swallowed a database error from having a lost write acknowledged.
@@ -85,7 +97,7 @@ async function commit(em: EntityManager, holding: Holding | undefined): Promise<
     if (holding)
       await withConnection(em, em.getConnection('write'), (connection) => connection.query(CHECK))
     throwIfFailed(holding)
-    await em.commit()
+    await (needsFlush(em) ? em.commit() : commitUnflushed(em))
   } catch (error) {
     throwIfFailed(holding)
     throw orUnavailable(error)
@@ -99,7 +111,7 @@ interface Committed<T> {
 
 async function attempt<T>(outer: Call, work: (call: Call) => Promise<T>): Promise<Committed<T>> {
   // Flushing on queries would write half-applied changes from inside a validator or hook.
-  const em = outer.em.fork({
+  const em = outer.db.em.fork({
     keepTransactionContext: true,
     disableContextResolution: true,
     disableTransactions: false,
@@ -196,8 +208,8 @@ async function keepTrying<T>(
 
 /** Runs the work whole or not at all, in a savepoint when a transaction is open, and again when it loses a race. */
 export async function transact<T>(outer: Call, work: (call: Call) => Promise<T>): Promise<T> {
-  const { em, api } = outer
-  const wait = em.isInTransaction() ? undefined : new LockWait(em, api.limits.lockTimeout)
+  const { em } = outer.db
+  const wait = em.isInTransaction() ? undefined : new LockWait(em, outer.api.limits.lockTimeout)
   const { result, runCallbacks } = await keepTrying(outer, work, wait).finally(() => wait?.end())
   await runCallbacks()
   return result

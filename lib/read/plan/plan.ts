@@ -110,8 +110,8 @@ export function planRead(
   const parameters = new Parameters()
   parameters.note(`${serialOf(resource)}${projectionKey(projection)}`)
   // A tenant's schema is that of its EntityManager, or of an ORM of its own.
-  parameters.note(JSON.stringify(call.em.schema))
-  parameters.note(JSON.stringify(call.em.config.get('schema')))
+  parameters.note(JSON.stringify(call.db.em.schema))
+  parameters.note(JSON.stringify(call.db.em.config.get('schema')))
   const shape: ReadShape = {
     resource,
     projection,

@@ -2,9 +2,9 @@
 import type { Database } from '../../database/database.js'
 import type { Branch, Relationship, TableResource } from '../../model/model.js'
 import type { Link, PivotLink } from '../../model/table.js'
-import { isLink, joinCondition } from '../../sql/joins.js'
+import { isLink, isLinkOf, joinCondition } from '../../sql/joins.js'
 import { and, join, quote, raw, sql, type Sql } from '../../sql/sql.js'
-import { equalsId } from '../../sql/keys.js'
+import { equalsId, holdsKey } from '../../sql/keys.js'
 import { declaredOrder } from './declared-order.js'
 import { idAt, idOrder } from './ids.js'
 
@@ -93,6 +93,41 @@ export function memberIds(
   const ids = sql`coalesce(array_agg(${id} order by ${members.order}), '{}')`
   const some = sql`select ${member}.* ${fromMembers(db, members, alias)} limit ${limit}`
   return sql`(select case when count(*) < ${limit} then ${ids} end from (${some}) ${member})`
+}
+
+/** Whether `linkedIds` can stand in for `memberIds`. */
+export function hasPlainLinks(relationship: Relationship, { branch, where }: Members): boolean {
+  const { link } = branch
+  // A condition with values may pass few of many members, which are then better found from their side.
+  if (link.kind !== 'pivot' || where.values.length > 0 || where.holdsValues) return false
+  const { key } = (branch.target as TableResource).table
+  const isSpeltAlike =
+    ['integer', 'bigint', 'uuid'].includes(key.value.kind) &&
+    link.targetColumn.sqlType === key.sqlType
+  const isById = !link.orderColumn && declaredOrder(relationship, branch).length === 0
+  return isSpeltAlike && isById && link.pivot.primaryKeys.length === 2
+}
+
+/**
+ * The same from the link rows. For each of a page's rows, a join would read a small table of targets anew.
+ * `is true` keeps this test out of the join, so PostgreSQL hashes such a table once, and probes a large one.
+ */
+export function linkedIds(db: Database, members: Members & { most: number }, alias: string): Sql {
+  const link = members.branch.link as PivotLink
+  const [source, target] = [members.branch.source, members.branch.target] as [
+    TableResource,
+    TableResource,
+  ]
+  const member = memberAlias(alias)
+  const row = `${member}p`
+  const seen = and([holdsKey(link.targetColumn, row, target.table.key, member), members.where])
+  const where = and([
+    isLinkOf(db, link, row, { table: source.table, alias }),
+    sql`exists (select from ${db.table(target.table.meta)} ${raw(member)} where ${seen}) is true`,
+  ])
+  const limit = raw(String(members.most + 1))
+  const some = sql`select ${raw(link.targetColumn.at(row))} from ${db.table(link.pivot)} ${raw(row)} where ${where} limit ${limit}`
+  return sql`(select case when count(*) < ${limit} then coalesce(array_agg(distinct id order by id), '{}') end from (${some}) linked(id))`
 }
 
 export function memberCount(db: Database, branches: readonly Members[], alias: string): Sql {

@@ -12,7 +12,7 @@ import { join, raw, sql, type Sql } from '../../sql/sql.js'
 import type { PageClause, RowsClause } from './clauses.js'
 import { hasSelectedId, idOrder } from './ids.js'
 import { selectColumn } from './columns.js'
-import { memberCount, memberIds, targetId } from './related-sql.js'
+import { hasPlainLinks, linkedIds, memberCount, memberIds, targetId } from './related-sql.js'
 import { orderBy } from './sort-sql.js'
 import { FEW_ROWS, type Subquery, type TableNode } from './tree.js'
 
@@ -49,11 +49,11 @@ function selectSubquery(db: Database, subquery: Subquery): Selected {
   switch (subquery.kind) {
     case 'target':
       return { value: targetId(db, subquery.members, ROW), output: (id) => sql`${id}::text` }
-    case 'linkage':
-      return {
-        value: memberIds(db, subquery.members, ROW),
-        output: (ids) => sql`to_json(${ids}::text[])`,
-      }
+    case 'linkage': {
+      const { relationship, members } = subquery
+      const select = hasPlainLinks(relationship, members) ? linkedIds : memberIds
+      return { value: select(db, members, ROW), output: (ids) => sql`to_json(${ids}::text[])` }
+    }
     case 'count':
       return { value: memberCount(db, subquery.members, ROW) }
   }

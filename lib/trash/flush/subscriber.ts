@@ -19,7 +19,7 @@ import { divertLinkChanges, hideTrashedLinks } from './removals/link-collections
 import { formerMembers, removalsOf } from './removals/removal.js'
 import { divertUnloaded } from './removals/unloaded-collections.js'
 import { flattenKeys, queuesOf } from '../../orm/versions.js'
-import { subscribeOwn } from '../../orm/subscribers.js'
+import { subscribeOwn } from '../../orm/flushes.js'
 
 /** Holds every flush on the ORM to the cascade's rule, the host's own included. */
 class CascadeSubscriber implements EventSubscriber {

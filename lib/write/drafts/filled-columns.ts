@@ -8,7 +8,7 @@ import type { Column, Table } from '../../model/table.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { flushKeepingKey } from './generated-keys.js'
 import { insertPlainRow, plainRowOf } from './plain-insert.js'
-import { subscribeOwn } from '../../orm/subscribers.js'
+import { subscribeOwn } from '../../orm/flushes.js'
 
 /** The required columns that have no value. The key is not among them: the ORM must know how to read it back. */
 function emptyColumns(table: Table, entity: AnyRecord): Column[] {

@@ -3,7 +3,7 @@ import { type EventSubscriber, wrap } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import type { AnyRecord } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
-import { subscribeOwn } from '../../orm/subscribers.js'
+import { subscribeOwn } from '../../orm/flushes.js'
 
 const inserting = new WeakSet<object>()
 

@@ -15,7 +15,7 @@ import {
   snapshotOf,
   takeSnapshot,
 } from '../../orm/versions.js'
-import { subscribeOwn } from '../../orm/subscribers.js'
+import { subscribeOwn } from '../../orm/flushes.js'
 
 type Entity = Record<string, unknown>
 

@@ -12,8 +12,8 @@ import type { AnyRecord, TableResource } from '../../model/model.js'
 import { remembered } from '../../model/remembered.js'
 import type { Column, Table } from '../../model/table.js'
 import { isPolymorphic } from '../../orm/polymorphic.js'
-import { hostHearsInserts } from '../../orm/subscribers.js'
-import { hasCustomWrites, isManaged, queuesOf, takeSnapshot } from '../../orm/versions.js'
+import { hasQueuedWrites, hostHearsFlushes } from '../../orm/flushes.js'
+import { hasCustomWrites, isManaged, metaOf, takeSnapshot } from '../../orm/versions.js'
 import { join, quote, raw, type Sql, sql } from '../../sql/sql.js'
 import { holdParentsOfNew } from '../../trash/flush/parent-guard.js'
 
@@ -36,7 +36,19 @@ const isPlainResource = remembered(({ table: { meta }, definition, attributes }:
 
 function hostTakesPart(em: EntityManager, { meta: { hooks } }: Table): boolean {
   const hasHooks = Boolean(hooks.beforeCreate?.length) || Boolean(hooks.afterCreate?.length)
-  return hasHooks || hostHearsInserts(em) || hasCustomWrites(em)
+  return hasHooks || hostHearsFlushes(em) || hasCustomWrites(em)
+}
+
+/** Whether it stands for a stored row, and nothing has been read into it or set on it. */
+function isBareReference(target: object): boolean {
+  if (!isManaged(target) || wrap(target, true).isInitialized()) return false
+  const { primaryKeys } = metaOf(target)
+  return Object.entries(target).every(
+    ([name, value]) =>
+      value === undefined ||
+      primaryKeys.includes(name) ||
+      (value instanceof Collection && !value.isDirty()),
+  )
 }
 
 /** Whether the EntityManager holds nothing but the entity and bare references to the rows that it points at. */
@@ -50,16 +62,11 @@ function standsAlone(em: EntityManager, { meta }: Table, entity: AnyRecord): boo
       continue
     }
     const target = Reference.unwrapReference(value as object)
-    if (!owner || !isManaged(target) || wrap(target, true).isInitialized()) return false
+    if (!owner || !isBareReference(target)) return false
     expected.add(target)
   }
-  const unitOfWork = em.getUnitOfWork()
-  const { persisted, removed, orphaned } = queuesOf(unitOfWork)
-  if (persisted.size + removed.size + orphaned.size > 0) return false
-  return unitOfWork
-    .getIdentityMap()
-    .values()
-    .every((each) => expected.has(each))
+  const held = em.getUnitOfWork().getIdentityMap().values()
+  return !hasQueuedWrites(em) && held.every((each) => expected.has(each))
 }
 
 /** The parameter that stores what the ORM's literal would; undefined where that is not certain. */
@@ -106,8 +113,9 @@ export function plainRowOf(
   for (const [property, value] of Object.entries(takeSnapshot(em, entity))) {
     if (value === undefined) continue
     const column = table.columns.get(property)
-    const parameter = column?.assignable ? parameterOf(em, column, value) : undefined
-    if (!column || parameter === undefined) return undefined
+    if (!column || !(column.assignable || property === table.key.property)) return undefined
+    const parameter = parameterOf(em, column, value)
+    if (parameter === undefined) return undefined
     row.set(column, parameter)
   }
   // Two properties may share a column.
@@ -131,7 +139,8 @@ export async function insertPlainRow(
 ): Promise<void> {
   const { em, db } = call
   const hasKey = entity[table.key.property] != null
-  if (hasKey) em.getUnitOfWork().unsetIdentity(entity)
+  // It holds only the entity and its references, which no flush must find.
+  em.getUnitOfWork().getIdentityMap().clear()
   await holdParentsOfNew(call, table, entity)
   let stored: unknown[] | undefined
   try {

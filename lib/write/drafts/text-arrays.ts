@@ -2,7 +2,7 @@
 import type { EventSubscriber } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Column } from '../../model/table.js'
-import { subscribeOwn } from '../../orm/subscribers.js'
+import { subscribeOwn } from '../../orm/flushes.js'
 
 const GARBLED = /^\s|\s$|^null$|\p{Control}/iu
 
