@@ -8,7 +8,7 @@ import type { Registry } from '../model/registry.js'
 import type { Table } from '../model/table.js'
 import { afterCommit } from '../database/after-commit.js'
 import { Database, type DatabaseSettings, type PlainRead } from '../database/database.js'
-import { LazyManager, type Manager } from '../database/lazy-manager.js'
+import { LazyManager, type Manager, withManager } from '../database/lazy-manager.js'
 
 /** One registration of the plugin. Nothing in it changes between requests. */
 export interface Api extends DatabaseSettings {
@@ -50,23 +50,13 @@ export class Call {
     readonly plainRead: PlainRead = false,
   ) {
     this.db = new Database(manager, api, plainRead)
-    const { user } = caller
-    const request = caller.request as FastifyRequest
-    const operations = api.operationsFor(this)
-    const later: Context['afterCommit'] = (callback) =>
-      afterCommit(this.em, callback, caller.request?.log ?? api.log)
-    this.context =
-      manager instanceof LazyManager
-        ? {
-            request,
-            user,
-            get em() {
-              return manager.em
-            },
-            operations,
-            afterCommit: later,
-          }
-        : { request, user, em: manager, operations, afterCommit: later }
+    const shared: Omit<Context, 'em'> = {
+      request: caller.request as FastifyRequest,
+      user: caller.user,
+      operations: api.operationsFor(this),
+      afterCommit: (callback) => afterCommit(this.em, callback, caller.request?.log ?? api.log),
+    }
+    this.context = withManager(shared, manager)
   }
 
   get em(): EntityManager {

@@ -18,3 +18,26 @@ export class LazyManager {
 }
 
 export type Manager = EntityManager | LazyManager
+
+const LAZY = Symbol('jsonapi.manager')
+
+/** One getter for all. V8 puts each new one in the old generation, where it would keep its whole request alive. */
+const LAZY_EM: PropertyDescriptor = {
+  enumerable: true,
+  configurable: true,
+  get(this: { [LAZY]: LazyManager }) {
+    return this[LAZY].em
+  },
+}
+
+/** Gives the object an `em` of its own, which a spread copies. */
+export function withManager<T extends object>(
+  target: T & { em?: EntityManager; [LAZY]?: LazyManager },
+  manager: Manager,
+): T & { em: EntityManager } {
+  if (manager instanceof LazyManager) {
+    target[LAZY] = manager
+    Object.defineProperty(target, 'em', LAZY_EM)
+  } else target.em = manager
+  return target as T & { em: EntityManager }
+}

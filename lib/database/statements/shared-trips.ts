@@ -7,7 +7,7 @@ import { remembered } from '../../model/remembered.js'
 import { sharedPool, type Statement, type StatementResult } from '../../orm/versions.js'
 import { type TimeLimits, withinLimits } from './time-limits.js'
 
-const MAX_READS = 16
+const MAX_READS = 8
 /** Milliseconds that a trip may wait for a connection, and again for its rows. */
 const PATIENCE = 100
 /** Milliseconds for which a statement's reads go alone after a trip that came to nothing. */
