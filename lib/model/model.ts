@@ -50,6 +50,8 @@ export interface Attribute {
     /** True when it was declared filterable or sortable, and is neither because of that. */
     unsearchable: boolean
   }
+  /** The embedded property that it shows, if that has relations. Their hidden targets show as null. */
+  linking?: EntityProperty
   /** Set when the keys inside its value have another case on the wire. */
   keys?: ValueKeys
   from?: { relationship: Relationship; attribute: Attribute }

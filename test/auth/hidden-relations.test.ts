@@ -263,8 +263,7 @@ t.test('a hidden target in an embedded attribute answers as a missing one', asyn
         })
     }
     await sql('update fault set deleted_at = now() where id = 5')
-    t.equal((await edit(place(5, 'Edited'))).statusCode, 200, 'a target that is held may stay')
-    t.equal((await edit(place(null))).statusCode, 200)
+    t.equal((await edit(place(null, 'Edited'))).statusCode, 200, 'a target that is held may stay')
     assertError(t, await edit(place(5)), { status: 404 })
   }
   const withFault = { find: { kind: 'Leak', fault: { id: 1, grave: false } } }

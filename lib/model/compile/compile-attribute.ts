@@ -4,6 +4,7 @@ import { DefinitionError } from '../../definition/definition-error.js'
 import type { AttributeDefinition } from '../../definition/resource/field-definitions.js'
 import type { AnyRecord, Attribute, Resource } from '../model.js'
 import type { Column, Table } from '../table.js'
+import { relationsIn } from '../values/embedded-links.js'
 import {
   keepsInstants,
   masksMembers,
@@ -126,6 +127,12 @@ function withSerializer(table: Table | undefined, attribute: Attribute): Attribu
   }
 }
 
+/** What a definition computes is the host's to mask. */
+function linkingOf(prop: EntityProperty | undefined, definition: Definition): Attribute['linking'] {
+  const computed = definition.get ?? definition.load ?? definition.from
+  return prop && !computed && relationsIn(prop).length > 0 ? prop : undefined
+}
+
 /** Why each of the resource's masked attributes cannot be searched. Throws for one that `defaultSort` names. */
 export function maskWarnings({ type, attributes, defaultSort }: Resource): string[] {
   const masked = [...attributes.values()].filter(({ serialized }) => serialized?.unsearchable)
@@ -222,6 +229,7 @@ export function compileAttribute(
       value,
       validate,
       read: readerOf(owner.table, property ?? key, column),
+      linking: linkingOf(owner.table?.meta.properties[property ?? ''], definition),
     })
   } catch (error) {
     throw new DefinitionError(

@@ -19,7 +19,7 @@ const isOwned = (prop: EntityProperty): boolean =>
   prop.kind === 'm:1' || (prop.kind === '1:1' && prop.owner)
 
 /** The column, then the keys within it. The ORM's own `embeddedPath` misnames the steps in between. */
-function jsonPath(meta: EntityMetadata, prop: EntityProperty): string[] {
+export function jsonPath(meta: EntityMetadata, prop: EntityProperty): string[] {
   const parent = meta.properties[prop.embedded?.[0] ?? '']
   return [...(parent?.object ? jsonPath(meta, parent) : []), prop.fieldNames[0] ?? '']
 }

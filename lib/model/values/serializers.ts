@@ -101,6 +101,6 @@ export function encodeUnmasked(prop: EntityProperty, value: unknown): unknown {
     )
   }
   return Utils.isEntity(value, true)
-    ? wrap(Reference.unwrapReference(value as object), true).getPrimaryKey()
+    ? encode(wrap(Reference.unwrapReference(value as object), true).getPrimaryKey())
     : encode(value)
 }

@@ -1,10 +1,12 @@
 // The schemas of attribute values: what the column holds, and what the definition declares.
 import { isDeepStrictEqual } from 'node:util'
+import type { EntityProperty } from '@mikro-orm/core'
 import type { Attribute } from '../../model/model.js'
-import { serializedSchema } from '../../model/values/serializers.js'
+import { isToOne } from '../../model/values/embedded-links.js'
+import { membersOf, serializedSchema } from '../../model/values/serializers.js'
 import type { JsonSchema } from '../../model/values/value-type.js'
 import type { Components } from '../components.js'
-import { anyOf, orNull, rewrite } from './json-schema.js'
+import { anyOf, mapValues, orNull, rewrite } from './json-schema.js'
 import { withWireKeys } from './wire-keys.js'
 
 const ANNOTATIONS = ['title', 'description', 'examples', 'deprecated']
@@ -118,9 +120,24 @@ function annotationsOf(schema: JsonSchema): JsonSchema {
   )
 }
 
+/** In an embedded value even a required relation shows null, when its target is hidden. */
+function withNullLinks(prop: EntityProperty, schema: JsonSchema): JsonSchema {
+  if (isToOne(prop)) return schema.anyOf ? schema : orNull(schema)
+  if (prop.kind !== 'embedded') return schema
+  const inner = (each: unknown): JsonSchema => withNullLinks(prop, each as JsonSchema)
+  if (Array.isArray(schema.anyOf)) return { ...schema, anyOf: schema.anyOf.map(inner) }
+  if (schema.items) return { ...schema, items: inner(schema.items) }
+  if (!schema.properties) return schema
+  const properties = mapValues(schema.properties as Record<string, JsonSchema>, (own, name) => {
+    const member = membersOf(prop).find((each) => each.name === name)
+    return member ? withNullLinks(member, own) : own
+  })
+  return { ...schema, properties }
+}
+
 /** What a client may get. Rows can be older than a declared rule, so only a column's own type is promised. */
 export function shownValue(components: Components, type: string, attribute: Attribute): JsonSchema {
-  const { from, column, keys, definition } = attribute
+  const { from, column, keys, definition, linking } = attribute
   if (from)
     return orNull(
       withWireKeys(
@@ -129,11 +146,10 @@ export function shownValue(components: Components, type: string, attribute: Attr
       ),
     )
   const declared = declaredFor(components, type, attribute)
+  const held = column?.value.schema ?? {}
+  const ofColumn = linking ? withNullLinks(linking, held) : held
   if (attribute.serialized) {
-    const shown = withWireKeys(
-      keys,
-      serializedSchema(attribute.serialized.prop, column?.value.schema ?? {}),
-    )
+    const shown = withWireKeys(keys, serializedSchema(attribute.serialized.prop, ofColumn))
     // A writable attribute's schema describes what is sent, not what is shown.
     const schema = { ...shown, ...(definition.writable ? annotationsOf(declared) : declared) }
     return column?.value.nullable ? orNull(schema) : schema
@@ -144,7 +160,7 @@ export function shownValue(components: Components, type: string, attribute: Attr
     Object.keys(stored.schema).length === 0 && !(definition.set ?? definition.save)
   const schema = describesStored
     ? declared
-    : { ...withWireKeys(keys, stored.schema), ...annotationsOf(declared) }
+    : { ...withWireKeys(keys, ofColumn), ...annotationsOf(declared) }
   return stored.nullable ? orNull(schema) : schema
 }
 

@@ -1,9 +1,22 @@
+import type { EntityProperty } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
-import { fieldAccess, shows } from '../../access/visibility.js'
+import { fieldAccess, shows, visibleInTable } from '../../access/visibility.js'
+import { tableOf } from '../../model/compile/compile-table.js'
 import type { Attribute, Branch, LoadedResource, Relationship } from '../../model/model.js'
 import { NO_RELATED, targetsOf } from '../../model/query.js'
+import type { Table } from '../../model/table.js'
+import {
+  byTarget,
+  type EmbeddedLink,
+  linksIn,
+  withoutLinks,
+} from '../../model/values/embedded-links.js'
 import { encode } from '../../model/values/value-type.js'
+import { linkSearch } from '../../sql/link-search.js'
+import { ROW } from '../../sql/row-alias.js'
+import { type Condition, TRUE } from '../../sql/sql.js'
 import { findResources } from '../run/look-ups.js'
+import { toJson } from './json.js'
 
 /** An attribute's JSON value for one of the items that it was prepared for. */
 export type ValueReader = (item: LoadedResource) => unknown
@@ -42,6 +55,73 @@ async function fromRelated(
   }
 }
 
+/** The links that lead to none of the rows that `rowsOf` gives: one statement for each relation, and none where it gives undefined. */
+export async function linksOutside(
+  call: Call,
+  links: readonly EmbeddedLink[],
+  rowsOf: (table: Table) => Promise<Condition | undefined>,
+): Promise<Set<EmbeddedLink>> {
+  const outside = new Set<EmbeddedLink>()
+  for (const [meta, own] of byTarget(links)) {
+    const table = tableOf(call.em, meta)
+    const rows = await rowsOf(table)
+    if (!rows) continue
+    const { statement, labels } = linkSearch(call.db, table, own, rows)
+    const found = new Set(statement ? (await call.db.rows(statement)).flat() : [])
+    for (const [index, link] of own.entries()) if (!found.has(labels[index])) outside.add(link)
+  }
+  return outside
+}
+
+/** For each item, the links in its embedded value whose targets do not exist for the caller. */
+async function hiddenLinks(
+  call: Call,
+  prop: EntityProperty,
+  items: readonly LoadedResource[],
+): Promise<EmbeddedLink[][]> {
+  const links = items.map(({ record }) => linksIn(prop, record[prop.name]))
+  const hidden = await linksOutside(call, links.flat(), async (table) => {
+    const seen = await visibleInTable(call, table, 'without')
+    return seen(ROW) === TRUE ? undefined : seen
+  })
+  return links.map((own) => own.filter((link) => hidden.has(link)))
+}
+
+export async function hiddenLinksOf(
+  call: Call,
+  { linking }: Attribute,
+  item: LoadedResource,
+): Promise<EmbeddedLink[]> {
+  return linking ? (await hiddenLinks(call, linking, [item])).flat() : []
+}
+
+/** The attribute's own value, as it would be without these links. */
+export function valueWithout(
+  hidden: readonly EmbeddedLink[],
+  attribute: Attribute,
+  { record }: LoadedResource,
+): unknown {
+  if (hidden.length === 0) return encode(attribute.read(record))
+  try {
+    return JSON.parse(withoutLinks(hidden, () => toJson(encode(attribute.read(record)))))
+  } catch {
+    // The host's serializer or `toJSON` cannot do without the target.
+    return null
+  }
+}
+
+async function withoutHiddenLinks(
+  call: Call,
+  attribute: Attribute,
+  prop: EntityProperty,
+  items: readonly LoadedResource[],
+): Promise<ValueReader> {
+  const hidden = await hiddenLinks(call, prop, items)
+  const byItem = new Map(items.map((item, index) => [item, hidden[index]]))
+  return (item) =>
+    valueWithout(byItem.get(item) ?? linksIn(prop, item.record[prop.name]), attribute, item)
+}
+
 /** The values as the host's own callbacks know them: their inner keys are not converted. */
 export function declaredReader(
   call: Call,
@@ -53,6 +133,7 @@ export function declaredReader(
   if (attribute.from)
     return fromRelated(call, attribute.from, items, cache ?? (new Map() as TargetCache))
   if (get) return ({ record }) => encode(get(record, call.context))
+  if (attribute.linking) return withoutHiddenLinks(call, attribute, attribute.linking, items)
   if (!load) return ({ record }) => encode(attribute.read(record))
   return Promise.resolve(
     items.length > 0

@@ -3,6 +3,7 @@ import { type EntityProperty, RawQueryFragment, Utils } from '@mikro-orm/core'
 import type { Column, Relation, Table } from '../../model/table.js'
 import { bareKey, hasScalarKey, keyValuesOf } from '../../model/keys/key-values.js'
 import { isPolymorphic } from '../../orm/polymorphic.js'
+import { comparedLinks, stepToAll } from './json-links.js'
 import {
   byQueryBuilder,
   type Entries,
@@ -131,6 +132,16 @@ function hasRelation(prop: EntityProperty): boolean {
   return targetMeta !== undefined && (!object || (hasScalarKey(targetMeta) && !isPolymorphic(prop)))
 }
 
+/** The ORM compares the keys inside JSON as they are stored. For a client, each must also be that of a row which they see. */
+function onStored(place: Place, prop: EntityProperty, value: unknown): Where {
+  const links = place.byClient ? comparedLinks(prop, value) : []
+  const seen = links.flatMap(({ relation, key }): Where[] => {
+    const step = stepToAll(place.table, relation)
+    return step ? [{ kind: 'some', step, where: onTarget(place, step, key) }] : []
+  })
+  return allParts([...seen, byQueryBuilder(place.table, { [prop.name]: value }, place)])
+}
+
 /** The relations of an embeddable are properties of the entity, and are followed as such. */
 function onEmbeddable(place: Place, prop: EntityProperty, value: Entries): Where {
   return allParts(
@@ -138,7 +149,7 @@ function onEmbeddable(place: Place, prop: EntityProperty, value: Entries): Where
       const inner = prop.embeddedProps[key as string]
       return inner && hasRelation(inner)
         ? onEntry(place, inner.name, value[key])
-        : byQueryBuilder(place.table, { [prop.name]: { [key]: value[key] } }, place)
+        : onStored(place, prop, { [key]: value[key] })
     }),
   )
 }
@@ -162,8 +173,10 @@ function onProperty(place: Place, property: string, value: unknown): Where {
   if (relation) return onRelation(place, property, relation, value)
   if (isPolymorphic(prop)) return onPolymorphic(place, property, value)
   if (prop && hasRelation(prop) && isPlain(value)) return onEmbeddable(place, prop, value)
-  const isSimple = prop?.kind !== 'embedded' && !prop?.customType?.convertToDatabaseValueSQL
-  const column = isSimple ? table.columns.get(property) : undefined
+  if (prop?.kind === 'embedded') return onStored(place, prop, value)
+  const column = prop?.customType?.convertToDatabaseValueSQL
+    ? undefined
+    : table.columns.get(property)
   return (
     (column && onColumn(column, value, place)) ??
     byQueryBuilder(table, { [property]: value }, place)

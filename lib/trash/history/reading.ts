@@ -11,6 +11,7 @@ import { findResources } from '../../read/run/look-ups.js'
 import { idsByType } from '../../read/sources.js'
 import { TRUE } from '../../sql/sql.js'
 import { isMadeWithChanges } from '../audit/audit-entity.js'
+import { withoutHiddenLinks } from './logged-links.js'
 
 /** The order in which they are shown; jsonb keeps another. */
 const SIDES = ['from', 'to', 'added', 'removed'] as const
@@ -64,12 +65,18 @@ function shownValue(sights: Sights, field: Field, value: unknown): unknown {
   return Array.isArray(value) ? targets : (targets[0] ?? null)
 }
 
-async function shownChanges(call: Call, sights: Sights, entry: HistoryEntry): Promise<unknown> {
+async function shownChanges(
+  call: Call,
+  sights: Sights,
+  masked: ReadonlyMap<FieldChange, FieldChange>,
+  entry: HistoryEntry,
+): Promise<unknown> {
   const { subjectType: type, subjectId: id, changes } = entry
   if (!changes || !knows(sights, { type, id })) return null
   const record = sights.get(type)?.found.get(id)?.record
   const shown: Record<string, FieldChange> = {}
-  for (const [field, change] of fieldChanges(call.api, entry)) {
+  for (const [field, logged] of fieldChanges(call.api, entry)) {
+    const change = masked.get(logged) ?? logged
     const access = await fieldAccess(call, field)
     const sides = SIDES.filter((side) => side in change)
     if (field.definition.visible === false) shown[field.name] = {}
@@ -86,8 +93,12 @@ async function loadChanges(call: Call, entries: readonly HistoryEntry[]): Promis
   const sights: Sights = new Map()
   for (const [resource, ids] of idsByType(call.api.registry, mentioned))
     sights.set(resource.type, await sightOf(call, resource, ids))
+  const masked = await withoutHiddenLinks(
+    call,
+    entries.flatMap((entry) => fieldChanges(call.api, entry)),
+  )
   const values: unknown[] = []
-  for (const entry of entries) values.push(await shownChanges(call, sights, entry))
+  for (const entry of entries) values.push(await shownChanges(call, sights, masked, entry))
   return values
 }
 

@@ -4,11 +4,18 @@ import { fieldAccess, shows } from '../../access/visibility.js'
 import type { ErrorObject } from '../../protocol/documents.js'
 import { failure } from '../../protocol/errors.js'
 import { parseInstant } from '../../protocol/time.js'
-import { declaredReader, valueReader } from '../../read/render/attribute-values.js'
+import {
+  declaredReader,
+  hiddenLinksOf,
+  valueReader,
+  valueWithout,
+} from '../../read/render/attribute-values.js'
 import type { Attribute, LoadedResource, Resource } from '../../model/model.js'
+import { withoutLinks } from '../../model/values/embedded-links.js'
 import { encodeUnmasked } from '../../model/values/serializers.js'
 import { encode } from '../../model/values/value-type.js'
 import { type Input, pointerOf } from './input.js'
+import { withKeptLinks } from './kept-links.js'
 import { AmbiguousItem, unmask } from './unmask.js'
 import { mayWrite, readOnly } from './writable.js'
 
@@ -42,13 +49,33 @@ async function withStoredKeys(
   return attribute.keys?.toStored(sent, present)
 }
 
-/** An edited object or list, with the stored members in place of the masks that it echoes. */
-function withoutMasks(attribute: Attribute, given: unknown, current: LoadedResource): unknown {
-  const { serialized, name } = attribute
-  if (!serialized || typeof given !== 'object' || given === null) return given
-  const stored = encodeUnmasked(serialized.prop, serialized.stored(current.record))
+/** An edited object or list, with the stored members in place of the masks that it echoes, and with its hidden links. */
+async function withoutMasks(
+  call: Call,
+  attribute: Attribute,
+  given: unknown,
+  current: LoadedResource,
+): Promise<unknown> {
+  const { serialized, linking, definition, name } = attribute
+  const prop = serialized?.prop ?? linking
+  if (!prop || typeof given !== 'object' || given === null) return given
+  const hidden = await hiddenLinksOf(call, attribute, current)
+  const value = (serialized?.stored ?? attribute.read)(current.record)
+  const seen = withoutLinks(hidden, () => encodeUnmasked(prop, value))
+  // A setter with a schema of its own may not know the member at all.
+  const hasOwnForm = definition.schema && (definition.set ?? definition.save)
+  const isEmpty = (sent: unknown): boolean => sent === null || (sent === undefined && !hasOwnForm)
   try {
-    return unmask(given, { stored, shown: encode(attribute.read(current.record)) })
+    const unmasked = serialized
+      ? unmask(given, { stored: seen, shown: valueWithout(hidden, attribute, current) })
+      : given
+    if (hidden.length === 0) return unmasked
+    return withKeptLinks(
+      prop,
+      unmasked,
+      { shown: seen, stored: encodeUnmasked(prop, value) },
+      isEmpty,
+    )
   } catch (error) {
     if (!(error instanceof AmbiguousItem)) throw error
     throw failure(
@@ -83,8 +110,10 @@ export async function changedAttributes(
     if (await mayWrite(call, attribute, current)) {
       // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
       const echoes =
-        attribute.serialized && current && shows(await fieldAccess(call, attribute), current.record)
-      changes.set(attribute, echoes ? withoutMasks(attribute, given, current) : given)
+        (attribute.serialized ?? attribute.linking) &&
+        current &&
+        shows(await fieldAccess(call, attribute), current.record)
+      changes.set(attribute, echoes ? await withoutMasks(call, attribute, given, current) : given)
     } else if (current || !isPlaceholder(resource, attribute, given))
       refused.push(readOnly(attribute, pointerOf(attribute)))
   }

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util'
 type Members = Record<string, unknown>
 
 /** One value, as the client saw it and as it is stored. */
-interface Versions {
+export interface Versions {
   shown: unknown
   stored: unknown
 }
@@ -40,19 +40,26 @@ function unmaskMembers(given: Members, shown: Members, stored: Members): Members
   return Object.fromEntries([...unseen, ...sent].filter(([, value]) => value !== undefined))
 }
 
+/** For each given item, the place of the shown one that looks the same: its own place, if it can be. */
+export function untouchedItems(given: unknown[], shown: unknown[]): (number | undefined)[] {
+  const stays = (at: number): boolean =>
+    at < Math.min(given.length, shown.length) && isDeepStrictEqual(given[at], shown[at])
+  const moved = new Set([...shown.keys()].filter((at) => !stays(at)))
+  return given.map((item, at) => {
+    if (stays(at)) return at
+    const from = [...moved].find((each) => isDeepStrictEqual(item, shown[each]))
+    if (from !== undefined) moved.delete(from)
+    return from
+  })
+}
+
 /** Items may have moved, come or gone. An untouched one is known by its looks, an edited one by its mask or its place. */
 function unmaskItems(given: unknown[], shown: unknown[], stored: unknown[]): unknown[] {
   const items = shown.map((item, at): Versions => ({ shown: item, stored: stored[at] }))
   const unclaimed = new Set(items)
   const claim = (item: Versions | undefined): Versions | undefined =>
     item && unclaimed.delete(item) ? item : undefined
-  const inPlace = given.map((item, at) =>
-    isDeepStrictEqual(item, shown[at]) ? claim(items[at]) : undefined,
-  )
-  const untouched = given.map(
-    (item, at) =>
-      inPlace[at] ?? claim([...unclaimed].find((each) => isDeepStrictEqual(item, each.shown))),
-  )
+  const untouched = untouchedItems(given, shown).map((at) => claim(items[at ?? -1]))
   return given.map((item, at) => {
     if (untouched[at]) return untouched[at].stored
     const echoed = items.filter((each) => echoesMask(item, each))
