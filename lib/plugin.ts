@@ -13,6 +13,7 @@ import { defaultsToReadCommitted } from './transactions/transaction.js'
 import { DefinitionError } from './definition/definition-error.js'
 import type { JsonApiOptions } from './definition/options.js'
 import { checkMappings } from './model/compile/check-mapping.js'
+import { mendMisreadKeys } from './model/keys/misread-keys.js'
 import { registerCascades } from './trash/cascade/cascade-edges.js'
 import { startPurgeTimer } from './trash/erase/purge/timer.js'
 import { registerRetentions } from './trash/erase/retention.js'
@@ -82,6 +83,7 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
   registerCascades(options.orm.em, api.registry, api.users, options.auth?.banCascade)
   checkPrivacy(api)
   checkMappings(options.orm.em, api.registry)
+  mendMisreadKeys(options.orm.em)
   const unsubscribe = subscribe(api)
   const forgetRetentions = registerRetentions(options.orm.em, api.registry)
   const { service } = decorate(app, api, routes)

@@ -136,6 +136,8 @@ export interface MetadataInternals {
     pivot: EntityMetadata,
     values: Record<string, unknown>,
   ) => void
+  /** Makes the ORM's entity factory take the keys of the entities that `misread` finds with one member for each property. */
+  nestKeys: (em: EntityManager, misread: (entity: unknown) => EntityMetadata | undefined) => void
 }
 
 type Values = Record<string, unknown>

@@ -9,6 +9,7 @@ import {
 } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Columns, OrmAdapter } from './adapter.js'
+import { nestKeys } from './nested-keys.js'
 import { restrictLinkRows } from './pivot-conditions.js'
 import { entityState } from './entity-state.js'
 
@@ -117,6 +118,7 @@ export const sameInBoth = {
   declaredMetadata,
   isStrictFilter: (condition) => '__strict' in condition,
   loadInContext,
+  nestKeys,
   restrictLinkRows,
   replicasOf: (em) => (em.getDriver() as unknown as { replicas: object[] }).replicas,
   loggerContextOf: (em) => (em as unknown as { loggerContext?: object }).loggerContext,

@@ -28,6 +28,7 @@ export const {
   logQuery,
   mayHaveFilters,
   metaOf,
+  nestKeys,
   noteSavepoint,
   parentTransaction,
   queuesOf,
