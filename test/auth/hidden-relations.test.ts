@@ -204,6 +204,32 @@ t.test('a relation in a JSON embeddable is followed, but not to a hidden row', a
   t.same(await both({ entry: { foundFault: { grave: true }, note: 'missed' } }), [[], []])
 })
 
+t.test('a scope through a list of embeddables is refused, with a remedy that works', async (t) => {
+  const { api, logs } = await serve(t, orm, {
+    resources: [
+      defineResource({
+        type: 'surveys',
+        entity: Survey,
+        policy: { read: true },
+        scope: () => scope,
+      }),
+    ],
+  })
+  const sql = (statement: string) => orm.em.getConnection().execute(statement)
+  await sql(`insert into survey (id, list) values (91, '[{}, {"found_fault_id": 1}]'), (92, '[]')`)
+  t.teardown(() => sql('delete from survey'))
+  for (const foundFault of [{ grave: true }, { $or: [{ ship: { id: 1 } }] }]) {
+    scope = { list: { foundFault } }
+    assertError(t, await api.get('/surveys'), { status: 500 })
+    t.equal(
+      logs.findLast(({ err }) => err)?.err.message,
+      'A condition on Survey follows "list.foundFault", a relation in a list of embeddables, which MikroORM cannot join. Look for its stored key, as in { list: { $contains: [{ found_fault_id: id }] } }, or make the items an entity.',
+    )
+  }
+  scope = { list: { $contains: [{ found_fault_id: 1 }] } }
+  t.same(idsOf((await api.get('/surveys')).document.data), [91])
+})
+
 t.test('a hidden target in an embedded attribute answers as a missing one', async (t) => {
   const writable = { writable: true }
   const set = (survey, own, { em }) => void em.assign(survey, { own })

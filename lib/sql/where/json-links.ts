@@ -1,12 +1,12 @@
 // The relations whose keys a condition compares inside the JSON of an embeddable.
-import type { EntityProperty } from '@mikro-orm/core'
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
 import { hasId } from '../../model/compile/compile-column.js'
 import { jsonPath } from '../../model/compile/compile-relation.js'
 import { hasScalarKey } from '../../model/keys/key-values.js'
 import type { Table } from '../../model/table.js'
 import { isToOne } from '../../model/values/embedded-links.js'
 import { quote } from '../sql.js'
-import { isPlain } from './leaves.js'
+import { isPlain, keysOf } from './leaves.js'
 import type { Step } from './nodes.js'
 
 export interface ComparedLink {
@@ -56,4 +56,37 @@ export function comparedLinks(prop: EntityProperty, value: unknown): ComparedLin
       Object.values(prop.embeddedProps).find(({ fieldNames }) => fieldNames?.[0] === name)
     return member ? comparedLinks(member, inner) : []
   })
+}
+
+/** Whether the condition asks more of the target than its key. */
+function follows(target: EntityMetadata, where: unknown): boolean {
+  if (Array.isArray(where)) return where.some((each) => follows(target, each))
+  if (!isPlain(where)) return false
+  return keysOf(where).some((name) =>
+    String(name).startsWith('$')
+      ? follows(target, where[name])
+      : !target.primaryKeys.includes(name as string),
+  )
+}
+
+/** The embeddables that lead to the property, and then itself. */
+function chainTo(meta: EntityMetadata, prop: EntityProperty): EntityProperty[] {
+  const parent = meta.properties[prop.embedded?.[0] ?? '']
+  return parent ? [...chainTo(meta, parent), prop] : [prop]
+}
+
+/** The ORM would join on the list as if it were one item, and so find nothing. */
+export function refuseJoinInList({ meta }: Table, { relation, key }: ComparedLink): void {
+  if (!follows(relation.targetMeta as EntityMetadata, key)) return
+  const chain = chainTo(meta, relation)
+  if (!chain.some(({ array }) => array)) return
+  const path = chain.map(({ embedded, name }) => embedded?.[1] ?? name).join('.')
+  const [list, member] = chain
+  const remedy =
+    member === relation
+      ? `Look for its stored key, as in { ${list?.name}: { $contains: [{ ${relation.fieldNames[0]}: id }] } }`
+      : 'Look for its stored key with a raw fragment'
+  throw new TypeError(
+    `A condition on ${meta.className} follows "${path}", a relation in a list of embeddables, which MikroORM cannot join. ${remedy}, or make the items an entity.`,
+  )
 }

@@ -113,7 +113,7 @@ export function byQueryBuilder(
   // A join of the QueryBuilder's would see trashed rows, and those of other tenants.
   if (!rest.startsWith(' where ')) {
     throw new TypeError(
-      `A condition on ${meta.className} follows a relation in a list of embeddables, or one in JSON that has several columns. Compare its id.`,
+      `A condition on ${meta.className} follows a relation inside JSON that cannot be joined. Compare its stored key, or move the relation to an entity.`,
     )
   }
   const text = rest.slice(' where '.length)

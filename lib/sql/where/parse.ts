@@ -3,7 +3,7 @@ import { type EntityProperty, RawQueryFragment, Utils } from '@mikro-orm/core'
 import type { Column, Relation, Table } from '../../model/table.js'
 import { bareKey, hasScalarKey, keyValuesOf } from '../../model/keys/key-values.js'
 import { isPolymorphic } from '../../orm/polymorphic.js'
-import { comparedLinks, stepToAll } from './json-links.js'
+import { comparedLinks, refuseJoinInList, stepToAll } from './json-links.js'
 import {
   byQueryBuilder,
   type Entries,
@@ -134,9 +134,10 @@ function hasRelation(prop: EntityProperty): boolean {
 
 /** The ORM compares the keys inside JSON as they are stored. For a client, each must also be that of a row which they see. */
 function onStored(place: Place, prop: EntityProperty, value: unknown): Where {
-  const links = place.byClient ? comparedLinks(prop, value) : []
+  const links = comparedLinks(prop, value)
+  for (const link of links) refuseJoinInList(place.table, link)
   const seen = links.flatMap(({ relation, key }): Where[] => {
-    const step = stepToAll(place.table, relation)
+    const step = place.byClient && stepToAll(place.table, relation)
     return step ? [{ kind: 'some', step, where: onTarget(place, step, key) }] : []
   })
   return allParts([...seen, byQueryBuilder(place.table, { [prop.name]: value }, place)])
