@@ -126,18 +126,31 @@ type Kept =
 type Outline<D> = { [Name in keyof D as Name & Kept]: Part<Name, D[Name]> }
 
 /**
- * The names and flags of a definition, which `createClient` reads. It has no value.
- *
  * Resources of one entity stay assignable to each other, since any outline is an `object`.
  * The key differs by type, so that an array's type keeps them all.
  */
-export type Outlined<D> = D extends { type: infer Type extends string }
+type ByType<D> = D extends { type: infer Type extends string }
   ? {
       readonly [T in Type as string extends T ? '~noOutline' : `~type:${T}`]?: string extends T
         ? never
         : Outline<D> | object
     }
   : { readonly '~noOutline'?: never }
+
+type NamingOf<Type> = Type extends unknown ? (string extends Type ? 'unnamed' : 'named') : never
+
+/** Boxed, so that its constraint is that of any string, whatever the constraint of `D`. */
+type Naming<D> = [D] extends [{ type: infer Type extends string }] ? NamingOf<Type> : 'unnamed'
+
+/**
+ * The names and flags of a definition, which `createClient` reads. It has no value.
+ *
+ * Nothing can be assigned to a conditional type while `D` is a type parameter. An index is judged by its constraint.
+ */
+export type Outlined<D> = {
+  named: ByType<D>
+  unnamed: { readonly '~noOutline'?: never }
+}[Naming<D>]
 
 /** Lets `D` be inferred from an argument, while the other side of the union alone checks it. */
 export type Inferred<D> = [D] extends [never] ? D : never

@@ -60,3 +60,38 @@ export const right = defineResource({
     },
   },
 })
+
+declare const swaps: boolean
+
+// In a function that is generic over the whole definition, the result can still be replaced.
+type Options = Parameters<typeof defineResource<Buoy, 'name'>>[0]
+export function replaced<O extends Options>(options: O): ResourceDefinition<Buoy> {
+  let resource = defineResource(options)
+  if (swaps) resource = annotated
+  if (swaps) resource = buoys
+  if (swaps) resource = defineResource({ type: 'markers', entity: Buoy })
+  return resource
+}
+export function renamed<O extends { type: string; entity: typeof Buoy }>(options: O): string {
+  let resource = defineResource(options)
+  if (swaps) resource = annotated
+  if (swaps) resource = defineResource({ ...options, type: 'markers' })
+  return resource.type
+}
+export function narrow<O extends { type: 'a' | 'b'; entity: typeof Buoy }>(options: O): string {
+  let resource = defineResource(options)
+  if (swaps) resource = annotated
+  return resource.type
+}
+export function named<T extends string>(type: T): string {
+  let resource = defineResource({ type, entity: Buoy })
+  if (swaps) resource = annotated
+  return resource.type
+}
+
+// Such a function still gives the client the outline of each definition that it is called with.
+export function passedOn<const O extends Options>(options: O) {
+  return defineResource(options)
+}
+export const passed = passedOn({ type: 'passed', entity: Buoy, attributes: { name: {} } })
+void createClient<[typeof passed]>({ baseUrl: '/api' }).passed.list()
