@@ -10,11 +10,25 @@ t.teardown(() => rmSync(cwd, { recursive: true, force: true }))
 for (const file of [
   '.taprc',
   'package.json',
+  'tsconfig.json',
+  'test/support/compile.js',
   'test/support/preload.js',
+  'test/support/redirect.js',
   'test/support/reporter.js',
 ])
   cpSync(file, join(cwd, file))
 symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'))
+mkdirSync(join(cwd, 'lib'))
+writeFileSync(
+  join(cwd, 'lib/index.ts'),
+  `export const one: number = 1
+
+export function fail(): void {
+  throw new Error('from the source' as string)
+}
+`,
+)
+const IMPORT_LIB = 'import { fail, one } from "fastify-jsonapi-softdelete"'
 
 function run(folder: string, files: Record<string, string>, ...flags: string[]) {
   mkdirSync(join(cwd, folder), { recursive: true })
@@ -35,10 +49,13 @@ t.test('each way to fail fails its file and the run', async (t) => {
     'crash.test.ts': 't.pass(); process.kill(process.pid, "SIGKILL")',
     'empty.test.ts': '',
     'late.test.ts': 't.pass(); t.end(); setTimeout(() => t.test("b", async () => {}), 200)',
+    'throw.test.ts': `${IMPORT_LIB}; t.test("a", async () => fail())`,
   }
   const { status, stdout, lastLine } = run('failing', files, '--disable-coverage')
   for (const name of Object.keys(files)) t.match(stdout, `FAIL failing/${name}`)
-  t.match({ status, lastLine }, { status: 1, lastLine: /^\d passed, 4 failed$/ })
+  t.match({ status, lastLine }, { status: 1, lastLine: /^\d passed, 5 failed$/ })
+  t.match(stdout, 'lib/index.ts:4:9', 'a stack has the positions in the source')
+  t.match(stdout, "'from the source' as string", 'the source line is shown')
 })
 
 t.test('a program that a test starts gets no loader', async (t) => {
@@ -49,11 +66,12 @@ t.test('a program that a test starts gets no loader', async (t) => {
 t.test('a pass with little coverage fails only where the floor is on', async (t) => {
   const files = {
     'helper.ts': `export function unused(): void {\n${'  t.fail()\n'.repeat(20)}}\nt.pass()`,
-    'pass.test.ts': 'import "./helper.js"; t.pass()',
+    'pass.test.ts': `${IMPORT_LIB}; import "./helper.js"; t.equal(one, 1)`,
   }
   t.has(run('passing', files), { status: 0, lastLine: '2 passed, 0 failed' })
   t.match(run('passing', files, '--no-allow-incomplete-coverage'), {
     status: 1,
-    stdout: /incomplete lines coverage/,
+    // The 24 lines of the helper, which tsx loads, and the 5 of the compiled lib/index.ts.
+    stdout: /Lines .*\( 6\/29 \)[^]*incomplete lines coverage/,
   })
 })

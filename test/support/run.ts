@@ -19,6 +19,8 @@ const args = process.argv
 
 // tap would leave a core free, which on a machine with two halves the speed.
 process.env.TAP_JOBS ??= String(availableParallelism())
+// tap sets this for each test file, but would cover its `before` script even with coverage off.
+process.env._TAPJS_PROCESSINFO_COVERAGE_ = '0'
 
 const server = process.env.DATABASE_URL ? undefined : await startThrowawayPostgres()
 if (server) process.env.DATABASE_URL = server.url
