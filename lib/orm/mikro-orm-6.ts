@@ -1,10 +1,15 @@
 // The adapter for MikroORM 6, which runs on Knex and names entities by their class names.
 import { type EntityMetadata, EntitySchema, TransactionEventBroadcaster } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { OrmAdapter } from './adapter.js'
+import type { OrmAdapter, PooledConnection } from './adapter.js'
 import { indexExpressionWith } from './index-expressions.js'
 import { formulaWith, readFilters, sameInBoth, transactionEnded } from './both-majors.js'
-import { hostWatchesConnections, type KnexClient, lenderFor } from './connections/knex-lender.js'
+import {
+  hostWatchesConnections,
+  type KnexClient,
+  type Lender,
+  lenderFor,
+} from './connections/knex-lender.js'
 import { queryAll } from './connections/pg-batch.js'
 import { sendCancel } from './connections/pg-client.js'
 import { fitOutbox } from './connections/pg-outbox.js'
@@ -28,6 +33,26 @@ async function refuseEnded(transaction: Transaction): Promise<never> {
   await transaction.executionPromise
   throw transactionEnded()
 }
+
+async function borrowing<T>(
+  lender: Lender,
+  use: (connection: PooledConnection) => Promise<T>,
+): Promise<T> {
+  const pg = await lender.acquireConnection()
+  fitOutbox(pg)
+  try {
+    return await use({
+      query: (statement) => pg.query(statement),
+      queryAll: (statements) => queryAll(pg, statements),
+      cancel: () => sendCancel(pg),
+    })
+  } finally {
+    lender.releaseConnection(pg)
+  }
+}
+
+/** A transaction has one connection until it ends. */
+const connectionsIn = new WeakMap<Transaction, PooledConnection>()
 
 /** What a fork takes over. */
 interface ForkedState {
@@ -67,21 +92,16 @@ function blankFork(em: EntityManager): EntityManager | undefined {
 export const mikroOrm6: OrmAdapter = {
   ...sameInBoth,
 
-  async withConnection(em, server, use) {
+  withConnection(em, server, use) {
     const transaction = em.getTransactionContext<Transaction>()
-    if (transaction?.isCompleted()) return refuseEnded(transaction)
-    const lender = transaction?.client ?? lenderFor((server as Server).getKnex().client)
-    const pg = await lender.acquireConnection()
-    fitOutbox(pg)
-    try {
-      return await use({
-        query: (statement) => pg.query(statement),
-        queryAll: (statements) => queryAll(pg, statements),
-        cancel: () => sendCancel(pg),
-      })
-    } finally {
-      lender.releaseConnection(pg)
-    }
+    if (!transaction) return borrowing(lenderFor((server as Server).getKnex().client), use)
+    if (transaction.isCompleted()) return refuseEnded(transaction)
+    const known = connectionsIn.get(transaction)
+    if (known) return use(known)
+    return borrowing(transaction.client, (connection) => {
+      connectionsIn.set(transaction, connection)
+      return use(connection)
+    })
   },
 
   sharedPool(server) {

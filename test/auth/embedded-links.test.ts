@@ -225,6 +225,7 @@ t.test('every mapping of the relation is masked, and kept', async (t) => {
     masked: { named: 'Part 3' },
     summary: SECRET,
   })
+  t.equal((await shown()).odd[0].whole, SECRET, 'an eager target is its key too')
 })
 
 t.test('a value that is saved back keeps its hidden links', async (t) => {

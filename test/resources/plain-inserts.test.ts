@@ -38,7 +38,11 @@ let onCreate: ((em: any) => unknown) | undefined
 function entities() {
   const Site: EntitySchema = new EntitySchema<any>({
     name: 'Site',
-    properties: { id, samples: { kind: '1:m', entity: () => Sample, mappedBy: 'site' } },
+    properties: {
+      id,
+      name: optional('text'),
+      samples: { kind: '1:m', entity: () => Sample, mappedBy: 'site' },
+    },
   })
   const Sample: EntitySchema = new EntitySchema<any>({
     name: 'Sample',
@@ -91,8 +95,8 @@ async function open(test: typeof t, options: object = {}) {
       headers: { site },
       body: { data: { type: 'samples', attributes, ...more } },
     })
-  /** Only our own INSERT returns its key as text. */
-  const wasPlain = () => inserts.at(-1)?.endsWith('::text')
+  /** The ORM's own INSERT also returns the columns that have defaults. */
+  const wasPlain = () => inserts.at(-1)?.includes('deleted_by_cascade') === false
   return { orm, api, run, create, wasPlain, Site, Sample }
 }
 
@@ -142,20 +146,33 @@ t.test('what only a flush can do is left to it', async (t) => {
   t.match(await rewriting.run('select grade from sample'), [{ grade: 'moved' }], 'onQuery')
 })
 
+t.test('a change to a reference is flushed with the new row', async (t) => {
+  const { create, run, wasPlain, Site } = await open(t)
+  t.teardown(() => (onCreate = undefined))
+  onCreate = (em) => void (em.getReference(Site, 1).name = 'Visited')
+  await create({})
+  t.strictSame(
+    [wasPlain(), await run('select name from site where id = 1')],
+    [false, [{ name: 'Visited' }]],
+  )
+})
+
 t.test('a hidden parent refuses it, and nothing stays', async (t) => {
   const { create, run } = await open(t)
   assertError(t, await create({}, {}, '2'), { status: 409, code: 'parent-hidden' })
-  t.strictSame(await run('select from sample'), [])
+  await create({})
+  t.strictSame(await run('select id from sample'), [{ id: 1 }], 'not even a gap in the ids')
 })
 
 t.test('a chosen id is stored once, and a later operation finds the row', async (t) => {
-  const { api, create, run } = await open(t)
+  const { api, create, run, wasPlain } = await open(t)
   const data = (text: string) => ({ type: 'samples', id: '70', attributes: { text } })
   const response = await api.atomic([
     { op: 'add', data: data('first') },
     { op: 'update', data: data('second') },
   ])
   t.equal(response.statusCode, 200)
+  t.equal(wasPlain(), true)
   t.strictSame(await run('select id, text from sample'), [{ id: 70, text: 'second' }])
   assertError(t, await create({}, { id: '70' }), { status: 409, code: 'id-taken' })
 })

@@ -1,5 +1,5 @@
 // The to-one relations inside an embedded value.
-import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
+import { type EntityMetadata, type EntityProperty, wrap } from '@mikro-orm/core'
 import { isPolymorphic } from '../../orm/polymorphic.js'
 import { metaOf } from '../../orm/versions.js'
 import { entityIn } from '../keys/key-values.js'
@@ -62,6 +62,14 @@ export function byTarget(links: readonly EmbeddedLink[]): [EntityMetadata, Embed
       own.filter((link) => targetOf(link) === meta),
     ])
   })
+}
+
+/** The ORM would write out a loaded target whole, past all that its own resource keeps from the caller. */
+export function showAsKeys(links: readonly EmbeddedLink[]): void {
+  for (const { target } of links) {
+    const entity = entityIn(target)
+    if (entity) wrap(entity).populated(false)
+  }
 }
 
 function serializesNull({ serializer }: EntityProperty): boolean {

@@ -5,6 +5,10 @@ import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
 import type { AnyRecord } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { JsonApiError, problem } from '../../protocol/errors.js'
+import { isBanned, isHidden } from '../../sql/joins.js'
+import { hasIds } from '../../sql/keys.js'
+import { ROW } from '../../sql/row-alias.js'
+import { and, FALSE, or, raw, type Sql, sql } from '../../sql/sql.js'
 import { typeOf } from '../cascade/tally.js'
 import { holdWithAncestors } from '../cascade/moves.js'
 import { type Change, nameOf, parentOf, type RowName, writtenState } from './flush-changes.js'
@@ -130,8 +134,29 @@ export async function holdParents(
   return judgeParents(call, table, parents, stored, changes)
 }
 
-/** The same for a live row that is inserted without a flush. The locks go out with the INSERT, and a refusal fails the transaction. */
-export async function holdParentsOfNew(call: Call, child: Table, entity: AnyRecord): Promise<void> {
+/** The request has just found its caller's own row, so only a race could have hidden that. */
+function isSoundCaller({ api, caller }: Call, table: Table, ids: readonly string[]): boolean {
+  const isBannedCaller = table.ban && (caller.user as AnyRecord | null)?.[table.ban.at.property]
+  return (
+    table === api.users?.table?.base && !isBannedCaller && ids.every((id) => id === caller.userId)
+  )
+}
+
+function noneIsHidden({ db }: Call, table: Table, parents: readonly NewParent[]): Sql {
+  const banned = parents.every(({ cascades }) => cascades) ? isBanned(table, ROW) : FALSE
+  const hidden = and([
+    hasIds(table.key, ROW, storedIds(parents)),
+    or([isHidden(table, ROW), banned]),
+  ])
+  return sql`not exists (select from ${db.table(table.meta)} ${raw(ROW)} where ${hidden})`
+}
+
+/**
+ * The same for a live row that is inserted without a flush. The locks go out with the INSERT, and a refusal fails
+ * the transaction. Resolves to a condition under which that INSERT is worth making.
+ */
+export async function holdParentsOfNew(call: Call, child: Table, entity: AnyRecord): Promise<Sql> {
+  const noneHidden: Sql[] = []
   const parentsOf = new Map<Table, NewParent[]>()
   addParents(parentsOf, entity, cascadeGraph(call.em).needs(child.base), true)
   for (const table of parentsFirst(call, parentsOf.keys())) {
@@ -144,5 +169,7 @@ export async function holdParentsOfNew(call: Call, child: Table, entity: AnyReco
         if (inherited !== undefined) refuseParent(call, table, inherited, 'trashed')
       },
     })
+    if (!isSoundCaller(call, table, ids)) noneHidden.push(noneIsHidden(call, table, parents))
   }
+  return and(noneHidden)
 }

@@ -123,11 +123,16 @@ export function plainRowOf(
   return row.size > 0 && names.size === row.size ? row : undefined
 }
 
-function insertion({ db }: Call, { meta, key }: Table, row: PlainRow, returnsKey: boolean): Sql {
+/** With `allowed`, the database makes the key. A refused row then does not use one up. */
+function insertion({ db }: Call, { meta, key }: Table, row: PlainRow, allowed?: Sql): Sql {
   const names = [...row.keys()].map(({ name }) => quote(name)).join(', ')
-  const values = [...row.values()].map((value) => sql`${value}`)
-  const returning = returnsKey ? ` returning ${quote(key.name)}::text` : ''
-  return sql`insert into ${db.table(meta)} (${raw(names)}) values (${join(values, ', ')})${raw(returning)}`
+  const values = join(
+    [...row.values()].map((value) => sql`${value}`),
+    ', ',
+  )
+  const into = sql`insert into ${db.table(meta)} (${raw(names)})`
+  if (!allowed) return sql`${into} values (${values})`
+  return sql`${into} select ${values} where ${allowed} returning ${raw(quote(key.name))}::text`
 }
 
 /** Gives the entity its key, and leaves it outside the EntityManager. */
@@ -141,11 +146,11 @@ export async function insertPlainRow(
   const hasKey = entity[table.key.property] != null
   // It holds only the entity and its references, which no flush must find.
   em.getUnitOfWork().getIdentityMap().clear()
-  await holdParentsOfNew(call, table, entity)
+  const allowed = await holdParentsOfNew(call, table, entity)
   let stored: unknown[] | undefined
   try {
     // Not prepared: that would fix the parameters' types, and fail once a migration has changed a column's.
-    stored = (await db.run(insertion(call, table, row, !hasKey))).rows[0]
+    stored = (await db.run(insertion(call, table, row, hasKey ? undefined : allowed))).rows[0]
   } catch (error) {
     // The host's error mappers know the ORM's exceptions.
     throw isFromDatabase(error) ? em.getDriver().convertException(error as Error) : error
