@@ -1,5 +1,5 @@
 // Plans are shared between callers, and a document's linkage has one budget.
-import { EntitySchema } from '@mikro-orm/core'
+import { EntitySchema, RequestContext } from '@mikro-orm/core'
 import { defineResource } from 'fastify-jsonapi-softdelete'
 import { assertError, type TestClient } from 'fastify-jsonapi-softdelete/testing'
 import t from 'tap'
@@ -220,6 +220,52 @@ t.test('what one caller may include is not kept for the next', async (t) => {
     await ask(`?include=&fields[ships]=name${',id'.repeat(count)}`, false)
   const { registry } = registrationOf(app, 'the test').api
   t.equal(selectionsOf(registry.get('ships')).size, MAX_SELECTIONS)
+})
+
+const sharedName = async () => (await run('select name from ship where id = 1'))[0]?.name
+
+t.test("a request's EntityManager is its own, however late it is forked", async (t) => {
+  const logger = orm.config.getLogger()
+  logger.setDebugMode(false)
+  t.teardown(() => logger.setDebugMode(['query']))
+  const seen: unknown[][] = []
+  const { api } = await serve(t, orm, {
+    host: (app) =>
+      app.addHook('onRequest', ({ headers }, _reply, done) => {
+        const em = orm.em.fork({ schema: headers.ambient as string | undefined })
+        RequestContext.create(em, done)
+      }),
+    hooks: {
+      request(context) {
+        const { schema } = context.request.headers
+        if (!schema) return
+        seen.push([context.em, { ...context }.em])
+        context.em.schema = schema as string
+      },
+    },
+    resources: [
+      defineResource<any, any>({
+        type: 'ships',
+        entity: Ship,
+        attributes: { name: {} },
+        policy: { read: true },
+      }),
+    ],
+  })
+  async function nameFor(headers: Record<string, string>) {
+    const { document } = await api.request('GET', '/ships/1', { headers })
+    return (document.data as any)?.attributes.name
+  }
+  const callers = [{ schema: 'north' }, {}, { ambient: 'south' }, { schema: 'south' }, {}]
+  for (let round = 0; round < 4; round++)
+    t.strictSame(await Promise.all(callers.map((headers) => nameFor(headers as any))), [
+      'north 1',
+      await sharedName(),
+      'south 1',
+      'south 1',
+      await sharedName(),
+    ])
+  t.equal(new Set(seen.flat()).size, seen.length, 'one for each request, which a spread copies')
 })
 
 // Ships 1 to 10 have 60 crates each, ship 11 has 2 and ship 12 none. Ships 1 to 12 all have sailors 1 and 2.

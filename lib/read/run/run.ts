@@ -87,7 +87,7 @@ export async function run(
   }
   const page = onePage(batches, order)
   const inspected = inspect?.(page)
-  const early: unknown = inspected && (await inspected)
+  const early = inspected === undefined ? undefined : await Promise.resolve(inspected)
   if (early instanceof Answer) return early
 
   const { single, selection, include } = projection
