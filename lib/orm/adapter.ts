@@ -161,7 +161,7 @@ export interface EntityInternals {
     meta: EntityMetadata,
     props: readonly EntityProperty[],
   ) => void
-  /** True when the host has changed how a flush writes: by its own EntityManager class, `onQuery`, or `validate`. */
+  /** True when the host has changed how a flush writes: by its own driver or EntityManager class, `onQuery`, or `validate`. */
   hasCustomWrites: (em: EntityManager) => boolean
   /** What the next flush starts from. These are the ORM's own sets, so changing them changes the flush. */
   queuesOf: (unitOfWork: UnitOfWork) => Record<'persisted' | 'removed' | 'orphaned', Set<Values>>

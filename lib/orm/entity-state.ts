@@ -40,11 +40,12 @@ export const entityState: EntityInternals = {
     const factory = em.getEntityFactory() as unknown as Factory
     factory.assignDefaultValues(entity, { ...meta, props })
   },
-  hasCustomWrites({ config }) {
-    const { entityManager, onQuery, validate } = config.getAll() as unknown as Values
+  hasCustomWrites(em) {
+    const { entityManager, onQuery, validate } = em.config.getAll() as unknown as Values
     // The default, which version 7 does not export.
     const keepsText = /^\(?sql\)? => sql$/.test(String(onQuery))
-    return Boolean(entityManager) || Boolean(validate) || !keepsText
+    const hasOwnDriver = em.getDriver().constructor.name !== 'PostgreSqlDriver'
+    return hasOwnDriver || Boolean(entityManager) || Boolean(validate) || !keepsText
   },
   queuesOf: (unitOfWork) => ({
     persisted: unitOfWork.getPersistStack(),

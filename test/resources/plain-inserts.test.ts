@@ -62,10 +62,11 @@ function entities() {
 async function open(test: typeof t, options: object = {}) {
   const { Site, Sample } = entities()
   const orm = await createOrm(test, [Site, Sample], options)
-  const inserts: string[] = []
-  orm.config.getLogger().logQuery = ({ query }) =>
-    void (query.startsWith('insert') && inserts.push(query))
-  orm.config.getLogger().setDebugMode(['query'])
+  const ormInserts = test.capture(
+    orm.em.getDriver(),
+    'nativeInsertMany',
+    orm.em.getDriver().nativeInsertMany,
+  )
   const run = (sql: string) => runSql(orm.config.get('clientUrl') as string, sql)
   await run(`insert into site (id, deleted_at) values (1, null), (2, now())`)
   const attributes = Object.keys(values()).map((name) => [name, { writable: true }])
@@ -95,8 +96,8 @@ async function open(test: typeof t, options: object = {}) {
       headers: { site },
       body: { data: { type: 'samples', attributes, ...more } },
     })
-  /** The ORM's own INSERT also returns the columns that have defaults. */
-  const wasPlain = () => inserts.at(-1)?.includes('deleted_by_cascade') === false
+  /** Whether the ORM has inserted nothing since this was last asked. */
+  const wasPlain = () => ormInserts().length === 0
   return { orm, api, run, create, wasPlain, Site, Sample }
 }
 
@@ -141,9 +142,9 @@ t.test('what only a flush can do is left to it', async (t) => {
   t.strictSame([wasPlain(), (await run('select from site')).length], [false, 3])
   onCreate = undefined
 
-  const rewriting = await open(t, { onQuery: (sql: string) => sql.replace('"text"', '"grade"') })
+  const rewriting = await open(t, { onQuery: (sql: string) => sql.replace('"text"', '"code"') })
   await rewriting.create({ text: 'moved' })
-  t.match(await rewriting.run('select grade from sample'), [{ grade: 'moved' }], 'onQuery')
+  t.match(await rewriting.run('select code from sample'), [{ code: 'moved' }], 'onQuery')
 })
 
 t.test('a change to a reference is flushed with the new row', async (t) => {
