@@ -28,6 +28,9 @@ const LAZY_EM: PropertyDescriptor = {
   get(this: { [LAZY]: LazyManager }) {
     return this[LAZY].em
   },
+  set(this: object, value: EntityManager) {
+    Object.defineProperty(this, 'em', { value, writable: true })
+  },
 }
 
 /** Gives the object an `em` of its own, which a spread copies. */

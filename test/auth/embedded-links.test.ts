@@ -109,7 +109,7 @@ const resources = [
       own: { ...writable, set: (order, own, { em }) => void em.assign(order, { own }) },
       mixed: writable,
       masked: writable,
-      odd: {},
+      odd: writable,
       job: writable,
       summary: writable,
       earlier: { from: 'previous.object' },
@@ -321,6 +321,14 @@ t.test('the history shows no hidden target', async (t) => {
   isAdmin = true
   t.teardown(() => void (isAdmin = false))
   t.strictSame((await changes()).list.from, [line('a', SECRET)])
+})
+
+t.test('the history has only the key of an eager target', async (t) => {
+  await store({ odd: [{ rate_share: 0.5, loaded_id: SEEN }] })
+  await sql(`delete from ${Audit.meta.tableName}`)
+  await edit({ odd: [] })
+  const { changes } = ((await api.get('/entries')).document as any).data[0].attributes
+  t.strictSame(changes.odd, { from: [{ rate: '0.5', whole: SEEN }], to: [] })
 })
 
 t.test('the description lets a required relation be shown as null', async (t) => {

@@ -240,7 +240,8 @@ t.test("a request's EntityManager is its own, however late it is forked", async 
         const { schema } = context.request.headers
         if (!schema) return
         seen.push([context.em, { ...context }.em])
-        context.em.schema = schema as string
+        if (schema === 'north') context.em.schema = schema
+        else context.em = Object.assign(context.em, { schema })
       },
     },
     resources: [

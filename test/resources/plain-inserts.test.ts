@@ -12,6 +12,12 @@ class Reversed extends Type<string, string> {
   override getColumnType = () => 'text'
 }
 
+class Cents extends Type<number, number> {
+  override convertToDatabaseValue = (value: number) => value && value * 100
+  override convertToJSValue = (value: number) => value && value / 100
+  override getColumnType = () => 'int'
+}
+
 const id = { type: 'integer', primary: true } as const
 const optional = (type: unknown, more = {}) => ({ type, nullable: true, ...more })
 /** New objects each time, since the ORM writes into them. */
@@ -29,6 +35,7 @@ const values = () => ({
   words: optional('string[]'),
   bytes: optional('blob'),
   code: optional(new Reversed()),
+  fee: optional(new Cents(), { runtimeType: 'number' }),
   grade: { type: 'string', default: 'plain' },
 })
 
@@ -113,7 +120,7 @@ const PLAIN = [
   { notes: 'just text' },
   { notes: [1, 2] },
 ]
-const LEFT_TO_THE_FLUSH = [{ words: [' a', 'null'] }, { bytes: 'AAEC' }]
+const LEFT_TO_THE_FLUSH = [{ words: [' a', 'null'] }, { bytes: 'AAEC' }, { fee: 19.99 }]
 
 for (const settings of [{}, { forceUtcTimezone: true }, { timezone: '+05:30' }])
   t.test(`it stores what a flush stores, with ${JSON.stringify(settings)}`, async (t) => {
@@ -164,6 +171,24 @@ t.test('a hidden parent refuses it, and nothing stays', async (t) => {
   await create({})
   t.strictSame(await run('select id from sample'), [{ id: 1 }], 'not even a gap in the ids')
 })
+
+const CHOICES = {
+  'a default': 'alter table sample alter site_id set default 2',
+  'a trigger': `
+    create function choose() returns trigger language plpgsql as $$ begin new.site_id := 2; return new; end $$;
+    create trigger choose before insert on sample for each row execute function choose()`,
+}
+for (const [how, choice] of Object.entries(CHOICES))
+  for (const subscribers of [[], [{ afterCreate: () => undefined }]])
+    t.test(`so does one that ${how} chooses, with ${subscribers.length} subscribers`, async (t) => {
+      const { api, run } = await open(t, { subscribers })
+      await run(choice)
+      const create = () => api.post('/samples', { data: { type: 'samples' } })
+      assertError(t, await create(), { status: 409, code: 'parent-hidden' })
+      await run('update site set deleted_at = null')
+      t.equal((await create()).statusCode, 201)
+      t.strictSame(await run('select site_id from sample'), [{ site_id: 2 }])
+    })
 
 t.test('a chosen id is stored once, and a later operation finds the row', async (t) => {
   const { api, create, run, wasPlain } = await open(t)

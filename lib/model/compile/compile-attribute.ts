@@ -4,7 +4,7 @@ import { DefinitionError } from '../../definition/definition-error.js'
 import type { AttributeDefinition } from '../../definition/resource/field-definitions.js'
 import type { AnyRecord, Attribute, Resource } from '../model.js'
 import type { Column, Table } from '../table.js'
-import { relationsIn } from '../values/embedded-links.js'
+import { relationsIn, showingKeys } from '../values/embedded-links.js'
 import {
   keepsInstants,
   masksMembers,
@@ -237,6 +237,7 @@ export function compileAttribute(
       `its schema is not valid (${(error as Error).message}). Use a TypeBox type that describes JSON.`,
     )
   }
+  if (attribute.linking) attribute.read = showingKeys(attribute.linking, attribute.read)
   return withJsonPaths(place, owner.table, attribute)
 }
 

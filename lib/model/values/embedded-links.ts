@@ -64,11 +64,17 @@ export function byTarget(links: readonly EmbeddedLink[]): [EntityMetadata, Embed
   })
 }
 
-/** The ORM would write out a loaded target whole, past all that its own resource keeps from the caller. */
-export function showAsKeys(links: readonly EmbeddedLink[]): void {
-  for (const { target } of links) {
-    const entity = entityIn(target)
-    if (entity) wrap(entity).populated(false)
+/** Has `read` give keys for loaded targets. The ORM would write those out whole, past all that their own resources hide. */
+export function showingKeys(
+  prop: EntityProperty,
+  read: (record: Members) => unknown,
+): (record: Members) => unknown {
+  return (record) => {
+    for (const { target } of linksIn(prop, record[prop.name])) {
+      const entity = entityIn(target)
+      if (entity) wrap(entity).populated(false)
+    }
+    return read(record)
   }
 }
 

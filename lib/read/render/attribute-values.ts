@@ -9,7 +9,6 @@ import {
   byTarget,
   type EmbeddedLink,
   linksIn,
-  showAsKeys,
   withoutLinks,
 } from '../../model/values/embedded-links.js'
 import { encode } from '../../model/values/value-type.js'
@@ -117,7 +116,6 @@ async function withoutHiddenLinks(
   prop: EntityProperty,
   items: readonly LoadedResource[],
 ): Promise<ValueReader> {
-  for (const { record } of items) showAsKeys(linksIn(prop, record[prop.name]))
   const hidden = await hiddenLinks(call, prop, items)
   const byItem = new Map(items.map((item, index) => [item, hidden[index]]))
   return (item) =>

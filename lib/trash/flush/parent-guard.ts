@@ -5,11 +5,12 @@ import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
 import type { AnyRecord } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { JsonApiError, problem } from '../../protocol/errors.js'
-import { isBanned, isHidden } from '../../sql/joins.js'
+import { isBanned, isHidden, isLive } from '../../sql/joins.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { and, FALSE, or, raw, type Sql, sql } from '../../sql/sql.js'
+import { and, FALSE, join, or, raw, type Sql, sql } from '../../sql/sql.js'
 import { typeOf } from '../cascade/tally.js'
+import { parentKey } from '../cascade/closure.js'
 import { holdWithAncestors } from '../cascade/moves.js'
 import { type Change, nameOf, parentOf, type RowName, writtenState } from './flush-changes.js'
 import {
@@ -59,6 +60,10 @@ export interface NewParent {
   cascades: boolean
 }
 
+function newParent(edge: Edge, name: RowName, ofLiveRow: boolean): NewParent {
+  return { name, ofLiveRow, polymorphic: Boolean(edge.type), cascades: !edge.restricts }
+}
+
 /** Adds the rows that the entity points at along the edges, by table. */
 export function addParents(
   parentsOf: Map<Table, NewParent[]>,
@@ -70,7 +75,7 @@ export function addParents(
     const name = parentOf(edge, entity)
     if (name === undefined) continue
     const parents = parentsOf.get(edge.parent) ?? []
-    parents.push({ name, ofLiveRow, polymorphic: Boolean(edge.type), cascades: !edge.restricts })
+    parents.push(newParent(edge, name, ofLiveRow))
     parentsOf.set(edge.parent, parents)
   }
 }
@@ -172,4 +177,24 @@ export async function holdParentsOfNew(call: Call, child: Table, entity: AnyReco
     if (!isSoundCaller(call, table, ids)) noneHidden.push(noneIsHidden(call, table, parents))
   }
   return and(noneHidden)
+}
+
+/** The same for a new row whose parents along these edges the database may have chosen. */
+export async function holdStoredParents(
+  call: Call,
+  child: Table,
+  id: string,
+  edges: readonly Edge[],
+): Promise<void> {
+  const keys = edges.map((edge) => sql`${parentKey(edge, ROW)}::text`)
+  const isNewAndLive = and([hasIds(child.key, ROW, [id]), isLive(child, ROW)])
+  const [row = []] = await call.db.rows(
+    sql`select ${join(keys, ', ')} from ${call.db.table(child.meta)} ${raw(ROW)} where ${isNewAndLive}`,
+  )
+  for (const [index, edge] of edges.entries()) {
+    const name = row[index]
+    if (typeof name !== 'string') continue
+    const [inherited] = await holdParents(call, edge.parent, [newParent(edge, name, true)], [])
+    if (inherited !== undefined) refuseParent(call, edge.parent, inherited, 'trashed')
+  }
 }

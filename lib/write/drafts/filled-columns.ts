@@ -3,9 +3,12 @@ import { type ChangeSet, type EventSubscriber, raw, wrap } from '@mikro-orm/core
 import type { Call } from '../../access/call.js'
 import { refusedByDatabase } from '../../database/row-security.js'
 import { type TableFacts, tableFacts } from '../../database/catalog/table-facts.js'
+import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
 import type { AnyRecord, TableResource } from '../../model/model.js'
+import { partsOf } from '../../model/keys/key-columns.js'
 import type { Column, Table } from '../../model/table.js'
 import { loadEntities } from '../../read/run/entities.js'
+import { holdStoredParents } from '../../trash/flush/parent-guard.js'
 import { flushKeepingKey } from './generated-keys.js'
 import { insertPlainRow, plainRowOf } from './plain-insert.js'
 import { subscribeOwn } from '../../orm/flushes.js'
@@ -27,6 +30,7 @@ function hasDefault({ columns }: TableFacts, column: Column): boolean {
 
 /** A guess from the trigger's text: it assigns to the column or to the whole row, or has the column as an argument. */
 function triggerMayFill({ insertTriggers }: TableFacts, { name }: Column): boolean {
+  if (insertTriggers.length === 0) return false
   const escaped = name.replace(/[^\w]/g, '\\$&')
   const target = String.raw`\bnew(\s*\.\s*"?${escaped}"?)?(?![\w.])`
   const assignment = new RegExp(
@@ -86,11 +90,8 @@ const subscriber: EventSubscriber<AnyRecord> = {
   },
 }
 
-/**
- * Stores a new entity, and gives it the required values that the database supplied.
- * `hostFollows` is true when code of the host's is given the entity afterwards.
- */
-export async function insert(
+/** Stores a new entity, and gives it the required values that the database supplied. */
+async function store(
   call: Call,
   resource: TableResource,
   entity: AnyRecord,
@@ -112,4 +113,31 @@ export async function insert(
   // A trigger that returns null skips the row without an error.
   if (!wrap(entity, true).hasPrimaryKey()) throw refusedByDatabase()
   if (undoing.has(entity)) await loadEntities(call, resource, [String(table.key.read(entity))])
+}
+
+/** The edges along which a default or a trigger may choose the new row's parent. */
+async function edgesLeftToDatabase(call: Call, table: Table, entity: AnyRecord): Promise<Edge[]> {
+  const edges = cascadeGraph(call.em).needs(table.base)
+  const facts = edges.length > 0 ? await tableFacts(call.db, table.meta) : undefined
+  if (!facts) return []
+  return edges.filter(({ column }) => {
+    const isUnset = entity[column.property] == null
+    return partsOf(column).some(
+      (part) => triggerMayFill(facts, part) || (isUnset && hasDefault(facts, part)),
+    )
+  })
+}
+
+/** `hostFollows` is true when code of the host's is given the entity afterwards. */
+export async function insert(
+  call: Call,
+  resource: TableResource,
+  entity: AnyRecord,
+  hostFollows: boolean,
+): Promise<void> {
+  const { table } = resource
+  const unknown = await edgesLeftToDatabase(call, table, entity)
+  await store(call, resource, entity, hostFollows)
+  if (unknown.length > 0)
+    await holdStoredParents(call, table, String(table.key.read(entity)), unknown)
 }

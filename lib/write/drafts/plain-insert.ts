@@ -71,15 +71,14 @@ function standsAlone(em: EntityManager, { meta }: Table, entity: AnyRecord): boo
 
 /** The parameter that stores what the ORM's literal would; undefined where that is not certain. */
 function parameterOf(em: EntityManager, column: Column, value: unknown): unknown {
-  const { kind, nullable } = column.value
-  if (value === null) return nullable ? null : undefined
+  if (value === null) return column.value.nullable ? null : undefined
   // A flush mends the literals of text arrays.
   if (column.parts || column.sqlType.endsWith('[]')) return undefined
   if (value instanceof Date) return em.getPlatform().formatQuery('?', [value]).slice(1, -1)
-  if (typeof value !== 'number')
-    return ['string', 'boolean', 'bigint'].includes(typeof value) ? value : undefined
+  if (typeof value === 'boolean' || typeof value === 'bigint') return value
+  if (typeof value !== 'number') return typeof value === 'string' ? value : undefined
   // An integer column rounds a literal, and refuses the same as a parameter.
-  const takesFractions = kind === 'number' || kind === 'decimal'
+  const takesFractions = /^(numeric|decimal|real|double|float)/i.test(column.sqlType)
   return Number.isSafeInteger(value) || (takesFractions && Number.isFinite(value))
     ? value
     : undefined
