@@ -3,10 +3,12 @@ import { failure, pointerTo, quoted } from './errors.js'
 import { overLimit } from './limits.js'
 
 const UNSTORABLE = /[\0\p{Surrogate}]/u
+const OPENING_BRACE = 0x7b
 const PLAIN_DIGITS = new Intl.NumberFormat('en', { useGrouping: false })
 
 /** UTF-16 and UTF-32 show in a byte-order mark, or in the zero bytes around JSON's first ASCII character. */
 function wideEncoding(bytes: Buffer): string | undefined {
+  if (bytes[0] === OPENING_BRACE && bytes[1] !== 0) return undefined
   const start = bytes.toString('hex', 0, 4)
   if (/^(0000feff|000000(?!00))/.test(start)) return 'UTF-32BE'
   if (/^(fffe0000|(?!00)..000000)/.test(start)) return 'UTF-32LE'

@@ -98,15 +98,11 @@ export function plainRowOf(
   entity: AnyRecord,
 ): PlainRow | undefined {
   const { table } = resource
-  if (!isPlainResource(resource) || hostTakesPart(em, table) || !standsAlone(em, table, entity))
-    return undefined
-  const pending = table.meta.hydrateProps.filter(
-    ({ name, onCreate }) => onCreate && entity[name] == null,
-  )
-  for (const { name, onCreate } of pending) entity[name] ??= onCreate?.(entity, em)
-  // An `onCreate` has the EntityManager, and may have given it more to write.
-  if (pending.length > 0 && !standsAlone(em, table, entity)) return undefined
-  if (!isLiveAndWhole(table, entity)) return undefined
+  if (!isPlainResource(resource) || hostTakesPart(em, table)) return undefined
+  // First, as in a flush: an `onCreate` has the EntityManager, and may give it more to write.
+  for (const { name, onCreate } of table.meta.hydrateProps)
+    if (onCreate) entity[name] ??= onCreate(entity, em)
+  if (!standsAlone(em, table, entity) || !isLiveAndWhole(table, entity)) return undefined
 
   const row: PlainRow = new Map()
   for (const [property, value] of Object.entries(takeSnapshot(em, entity))) {

@@ -70,14 +70,16 @@ async function takenValues(
   minimum: number,
 ): Promise<ErrorObject[]> {
   const { table } = resource
+  const unique = indexesOn(call.db, await loadCatalog(call.db), table.meta).filter(
+    (index) => index.unique && !index.primary,
+  )
+  if (unique.length < minimum) return []
   const columns = new Map([...table.columns.values()].map((column) => [column.name, column]))
   // What the database or the ORM has yet to fill in cannot be judged here.
   const isKnown = (column: Column | undefined): boolean =>
     column !== undefined && (entity[column.property] !== undefined || isStateColumn(table, column))
-  const indexes = indexesOn(call.db, await loadCatalog(call.db), table.meta).filter(
+  const indexes = unique.filter(
     (index) =>
-      index.unique &&
-      !index.primary &&
       index.columns.every((name) => isKnown(columns.get(name))) &&
       fieldsIn(resource, index.columns).some((field) => fields.includes(field)),
   )
