@@ -158,6 +158,16 @@ async function followersInTrash(
   ])
 }
 
+/** For the two choices that ask the host nothing about the trash. */
+function liveOrAny(
+  call: Call,
+  table: Table,
+  inScope: Condition,
+  trashed: 'without' | 'any',
+): Condition {
+  return trashed === 'any' ? inScope : allOf([inScope, liveRows(call.db, table)])
+}
+
 /** The rows of a type that exist for this caller: the read policy, the host's filters, the scope and the trash. */
 export async function visible(
   call: Call,
@@ -166,8 +176,7 @@ export async function visible(
 ): Promise<Condition> {
   const { table } = resource
   const inScope = await rowsInScope(call, resource)
-  if (trashed === 'any') return inScope
-  if (trashed === 'without') return allOf([inScope, liveRows(call.db, table)])
+  if (trashed === 'any' || trashed === 'without') return liveOrAny(call, table, inScope, trashed)
   if (!table.trash) return allOf([inScope, await followersInTrash(call, table, trashed)])
   const inTrash = await trashOf(call, resource)
   if (trashed === 'with') return allOf([inScope, anyOf([liveRows(call.db, table), inTrash])])
@@ -186,7 +195,7 @@ export function visibleAtOnce(
   if (trashed === 'with' || trashed === 'only') return undefined
   const inScope = rowsInScope(call, resource)
   if (inScope instanceof Promise) return undefined
-  return trashed === 'any' ? inScope : allOf([inScope, liveRows(call.db, resource.table)])
+  return liveOrAny(call, resource.table, inScope, trashed)
 }
 
 export function resourcesOf(call: Call, table: Table): TableResource[] {
