@@ -1,6 +1,6 @@
 import type { EntityName } from '@mikro-orm/core'
 import type { FastifyBaseLogger } from 'fastify'
-import { trashMeta } from './trash/audit/trash-meta.js'
+import { trashMeta } from './trash/trash-meta.js'
 import { actionsMeta } from './write/actions/permitted-actions.js'
 import { Service } from './write/service.js'
 import type { Api } from './access/call.js'
@@ -14,9 +14,9 @@ import { checkPluginOptions } from './model/compile/known-options.js'
 import type { JsonApiOptions } from './definition/options.js'
 import { Registry } from './model/registry.js'
 import type { Table } from './model/table.js'
-import { AUDIT_PROPERTIES } from './trash/audit/audit-entity.js'
-import { guardAgainstMixing } from './trash/audit/tenants.js'
-import { guardChanges } from './trash/history/reading.js'
+import { AUDIT_PROPERTIES } from './log/audit-entity.js'
+import { guardAgainstMixing } from './log/tenants.js'
+import { guardChanges } from './log/history/reading.js'
 
 /** A longer timer fires at once. */
 const MAX_TIMER = 2 ** 31 - 1

@@ -1,7 +1,7 @@
 import type { CheckResult, RepairResult } from '../definition/repair.js'
 import { cascadeGraph } from '../model/cascade-graph.js'
 import type { RegisteredApi } from '../plugin.js'
-import type { Finding } from '../trash/schema/finding.js'
+import type { Finding } from '../repair/schema/finding.js'
 import {
   batchSizeOf,
   type Command,

@@ -1,6 +1,6 @@
 // The SQL for tables that do not exist. It compares the whole schema, which is too slow for start-up.
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { Finding } from '../trash/schema/finding.js'
+import type { Finding } from '../repair/schema/finding.js'
 
 const STATEMENT = /(?=\S)(?:'[^']*'|"[^"]*"|\$\$[^]*?\$\$|[^;'"])+;/g
 const NAME = '(?:"[^"]*")+'

@@ -1,6 +1,6 @@
 import type { PurgeResult } from '../definition/context.js'
 import type { RegisteredApi } from '../plugin.js'
-import { retainedResources } from '../trash/erase/retention.js'
+import { retainedResources } from '../cascade/retention.js'
 import {
   batchSizeOf,
   type Command,

@@ -1,7 +1,7 @@
 import { DefinitionError } from '../definition/definition-error.js'
 import { banStorage, isBooleanTrash, trashStorage } from '../definition/entity-helpers.js'
 import { addIndex, lineage, metadataOf, requireTable } from '../definition/entity-metadata.js'
-import { AUDIT_PROPERTIES, isMadeWithChanges } from '../trash/audit/audit-entity.js'
+import { AUDIT_PROPERTIES, isMadeWithChanges } from '../log/audit-entity.js'
 
 /**
  * Adds the indexes that keep the console quick on a large table: deletions and bans by time, or the audit log by

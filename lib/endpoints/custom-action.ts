@@ -18,7 +18,7 @@ import type { JsonSchema } from '../model/values/value-type.js'
 import { writtenAnswer } from './documents.js'
 import type { Endpoint, ApiRequest } from './api-request.js'
 import { inTransaction } from './render.js'
-import { withHistory } from '../trash/history/recording.js'
+import { withHistory } from '../log/history/recording.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'
 
 export type Action = ResourceAction<AnyRecord> | CollectionAction

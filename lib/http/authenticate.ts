@@ -6,9 +6,9 @@ import type { JsonApiUser } from '../definition/context.js'
 import type { AnyRecord, LoadedResource, TableResource } from '../model/model.js'
 import { invalidCredentials, isRevoked, mayHaveToken, verifiedToken } from '../access/tokens.js'
 import { hasExpired, runningBan, storedBan } from '../model/bans.js'
-import { tryToLift } from '../trash/expired-bans.js'
-import { refreshLoadedState } from '../trash/flush/loaded-state.js'
-import { storedRecord } from '../trash/stored-record.js'
+import { tryToLift } from '../moderation/expired-bans.js'
+import { refreshLoadedState } from '../flush/loaded-state.js'
+import { storedRecord } from '../cascade/stored-record.js'
 
 export interface Identity extends Caller {
   /** The answer for a banned user. */

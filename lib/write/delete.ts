@@ -14,12 +14,12 @@ import {
 import type { TrashOptions } from '../definition/context.js'
 import type { SafeDeleteResult } from '../definition/repair.js'
 import type { IdentifierInput } from '../protocol/request-document.js'
-import { addCounts } from '../trash/cascade/tally.js'
+import { addCounts } from '../cascade/tally.js'
 import { NO_RELATED } from '../model/query.js'
-import { forceDelete } from '../trash/erase/force-delete.js'
+import { forceDelete } from '../erase/force-delete.js'
 import { trash } from '../trash/lifecycle.js'
-import { lockCascades } from '../trash/cascade/lock.js'
-import { isReferenced } from '../trash/erase/safe-delete.js'
+import { lockCascades } from '../cascade/lock.js'
+import { isReferenced } from '../erase/safe-delete.js'
 import { authorizeForceDelete } from './actions/erasing.js'
 import { lockIfAllowed } from './locking.js'
 import {
@@ -29,7 +29,7 @@ import {
   type Target,
   type WriteOptions,
 } from './actions/trashing.js'
-import { clearLogOfRecord } from '../trash/audit/clearing.js'
+import { clearLogOfRecord } from '../erase/log-clearing.js'
 
 export function authorizeDelete(call: Call, item: LoadedResource): Promise<void> {
   const { resource, id, record } = item

@@ -1,8 +1,8 @@
 import type { Call } from '../access/call.js'
 import type { LoadedResource } from '../model/model.js'
 import type { ErrorSource } from '../protocol/documents.js'
-import { actorsBehind, authorizeUndoing, causesAbove } from '../trash/cascade/hiding-causes.js'
-import { stateOf } from '../trash/cascade/state.js'
+import { actorsBehind, authorizeUndoing, causesAbove } from '../log/hiding-causes.js'
+import { stateOf } from '../cascade/state.js'
 
 /** With `editNeedsRestore`, a row in the trash is closed to whoever may not undo all that hides it. */
 export async function authorizeEditInTrash(

@@ -29,7 +29,7 @@ import {
   runValidators,
 } from './changes/validate.js'
 import { authorizeEditInTrash } from './edits-in-trash.js'
-import { withHistory } from '../trash/history/recording.js'
+import { withHistory } from '../log/history/recording.js'
 import { setLinks, storesItself } from './changes/link-accessors.js'
 
 export interface Change {

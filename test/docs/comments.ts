@@ -10,7 +10,7 @@ const FILES = [
   'lib/console/options.ts',
   'lib/openapi/plugin.ts',
   'lib/protocol/limits.ts',
-  'lib/trash/audit/audit-entity.ts',
+  'lib/log/audit-entity.ts',
 ]
 
 /** The interfaces that a user fills in, as opposed to results and events. */

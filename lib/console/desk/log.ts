@@ -3,11 +3,11 @@ import type { Call } from '../../access/call.js'
 import { visible } from '../../access/visibility.js'
 import type { Column, Table } from '../../model/table.js'
 import { and, raw, sql, type Sql } from '../../sql/sql.js'
-import { AUDIT_PROPERTIES } from '../../trash/audit/audit-entity.js'
-import { entryAt } from '../../trash/audit/subjects.js'
+import { AUDIT_PROPERTIES } from '../../log/audit-entity.js'
+import { entryAt } from '../../log/subjects.js'
 import type { ActivityDay } from '../browser/answers.js'
 import { openResources, seesStored } from './desk.js'
-import { DAY } from '../../trash/erase/retention.js'
+import { DAY } from '../../cascade/retention.js'
 
 type Property = (typeof AUDIT_PROPERTIES)[number]
 

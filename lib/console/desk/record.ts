@@ -11,9 +11,9 @@ import { requireRead, requireResource } from '../../read/run/look-ups.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { raw, sql } from '../../sql/sql.js'
-import { isAbout } from '../../trash/audit/subjects.js'
-import { type Cause, causesAbove } from '../../trash/cascade/hiding-causes.js'
-import { isInherited, isTrashedItself, stateOf } from '../../trash/cascade/state.js'
+import { isAbout } from '../../log/subjects.js'
+import { type Cause, causesAbove } from '../../log/hiding-causes.js'
+import { isInherited, isTrashedItself, stateOf } from '../../cascade/state.js'
 import type {
   BanEntry,
   Deletion,

@@ -8,10 +8,10 @@ import type { Answer } from '../../definition/answer.js'
 import type { LoadedResource, TableResource } from '../../model/model.js'
 import { NO_RELATED } from '../../model/query.js'
 import type { Table } from '../../model/table.js'
-import { exportPage } from '../../trash/export/page.js'
+import { exportPage } from '../../privacy/export/page.js'
 import { listDocument, pageAnswer, readResources, selectionOf } from '../documents.js'
 import type { ApiRequest } from '../api-request.js'
-import { ownRows, type OwnRows } from '../../trash/export/complete.js'
+import { ownRows, type OwnRows } from '../../privacy/export/complete.js'
 
 type Named = Pick<LoadedResource, 'resource' | 'id'>
 

@@ -4,7 +4,7 @@ import type { Call } from '../../access/call.js'
 import type { Counts } from '../../definition/context.js'
 import type { TableResource } from '../../model/model.js'
 import type { IdentifierInput } from '../../protocol/request-document.js'
-import { anonymize } from '../../trash/anonymize/anonymize.js'
+import { anonymize } from '../../privacy/anonymize.js'
 import { checkPreconditions, lockTargets, type Target, type WriteOptions } from './trashing.js'
 
 async function authorizeAnonymize(

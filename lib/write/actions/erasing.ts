@@ -6,8 +6,8 @@ import type { Counts, DeletePreview } from '../../definition/context.js'
 import { isTrashedRecord, type TableResource } from '../../model/model.js'
 import { failure } from '../../protocol/errors.js'
 import type { IdentifierInput } from '../../protocol/request-document.js'
-import { forceDelete } from '../../trash/erase/force-delete.js'
-import { previewRemoval, previewTrash } from '../../trash/erase/preview.js'
+import { forceDelete } from '../../erase/force-delete.js'
+import { previewRemoval, previewTrash } from '../../erase/preview.js'
 import {
   authorizeTrash,
   checkPreconditions,

@@ -9,7 +9,7 @@ import { type EmbeddedLink, linksIn, withoutLinks } from '../../model/values/emb
 import { encodeUnmasked } from '../../model/values/serializers.js'
 import type { IdentifierInput } from '../../protocol/request-document.js'
 import { hiddenLinksOf, linksOutside } from '../../read/render/attribute-values.js'
-import { typeOf } from '../../trash/cascade/tally.js'
+import { typeOf } from '../../cascade/tally.js'
 import { pointerOf } from './input.js'
 import { missingTargets } from './link-targets.js'
 import type { Proposal } from './validate.js'

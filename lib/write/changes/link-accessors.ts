@@ -4,7 +4,7 @@ import type { AnyRecord, LoadedResource, Relationship } from '../../model/model.
 import type { Identifier } from '../../protocol/documents.js'
 import { overLimit } from '../../protocol/limits.js'
 import { computedMembers, computeMembers } from '../../read/run/related/computed-members.js'
-import { takeSnapshots } from '../../trash/history/snapshots.js'
+import { takeSnapshots } from '../../log/history/snapshots.js'
 import { changesAnything, keyOf, type LinkChange, plain } from './link-changes.js'
 
 export function storesItself({ definition }: Relationship): boolean {

@@ -12,9 +12,9 @@ import {
   type Resource,
 } from '../../model/model.js'
 import { NO_RELATED, type Trashed } from '../../model/query.js'
-import { lockCascades } from '../../trash/cascade/lock.js'
-import { lockMoves } from '../../trash/cascade/moves.js'
-import { stateOf } from '../../trash/cascade/state.js'
+import { lockCascades } from '../../cascade/lock.js'
+import { lockMoves } from '../../cascade/moves.js'
+import { stateOf } from '../../cascade/state.js'
 import { changedAttributes } from './attribute-changes.js'
 import type { Input } from './input.js'
 import { changedLinks, changesAnything, compareLink, namedMembers } from './link-changes.js'

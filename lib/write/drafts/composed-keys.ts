@@ -7,7 +7,7 @@ import { encode } from '../../model/values/value-type.js'
 import { isPolymorphic } from '../../orm/polymorphic.js'
 import { entityName } from '../../orm/versions.js'
 import { failure, JsonApiError, problem, quoted } from '../../protocol/errors.js'
-import { fieldsIn } from '../../trash/cascade/reveal/uniqueness.js'
+import { fieldsIn } from '../../cascade/reveal/uniqueness.js'
 import { pointerOf } from '../changes/input.js'
 
 /**

@@ -15,7 +15,7 @@ import { isPolymorphic } from '../../orm/polymorphic.js'
 import { hasQueuedWrites, hostHearsFlushes } from '../../orm/flushes.js'
 import { hasCustomWrites, isManaged, metaOf, takeSnapshot } from '../../orm/versions.js'
 import { join, quote, raw, type Sql, sql } from '../../sql/sql.js'
-import { holdParentsOfNew } from '../../trash/flush/parent-guard.js'
+import { holdParentsOfNew } from '../../flush/parent-guard.js'
 
 /** A new row's values as parameters. */
 export type PlainRow = Map<Column, unknown>

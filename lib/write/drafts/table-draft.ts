@@ -22,7 +22,7 @@ import {
   type TableResource,
 } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
-import { fieldsIn, isStateColumn, takenIndexes } from '../../trash/cascade/reveal/uniqueness.js'
+import { fieldsIn, isStateColumn, takenIndexes } from '../../cascade/reveal/uniqueness.js'
 import { valueTaken } from '../constraint-errors.js'
 import { assignHeldKeys, type Draft } from './draft.js'
 import { changesAnything, type LinkChange } from '../changes/link-changes.js'

@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import type { EntityMetadata } from '@mikro-orm/core'
 import { allMetadata } from '../../../orm/versions.js'
-import { AUDIT_PROPERTIES } from '../../../trash/audit/audit-entity.js'
+import { AUDIT_PROPERTIES } from '../../../log/audit-entity.js'
 import { CommandError } from '../../command.js'
 import type { Binding } from '../code.js'
 import type { EntityExport } from './entity-modules.js'

@@ -1,0 +1,109 @@
+// A row is live, trashed in its own right, or hidden by inheritance: the trash column set, and the marker true.
+import type { Edge } from '../model/cascade-graph.js'
+import type { Database } from '../database/database.js'
+import { followsHidden, isBanned, isHidden } from '../sql/joins.js'
+import { and, FALSE, join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
+import { type AnyRecord, isTrashedRecord } from '../model/model.js'
+import type { Table } from '../model/table.js'
+import { amongIds, hasIds } from '../sql/keys.js'
+import { isParentOf } from './closure.js'
+
+export { isBanned }
+
+export type State = 'live' | 'trashed' | 'inherited'
+
+export function stateOf(table: Table, record: AnyRecord): State {
+  if (!isTrashedRecord(table, record)) return 'live'
+  return table.trash?.marker && record[table.trash.marker.property] ? 'inherited' : 'trashed'
+}
+
+/**
+ * Keeps the planner from using statistics on the condition. A large cascade has just made them wrong,
+ * and a plan that expects one row where there are a million does not end.
+ */
+export function unmeasured(condition: Sql): Sql {
+  return sql`coalesce(${condition}, false)`
+}
+
+/**
+ * The row under the alias is one of those whose keys the query selects, visited in key order. The planner expects
+ * hundreds of keys from any recursive query, and would scan a whole table for three. A limit that it cannot
+ * evaluate cuts its estimate to a tenth, and a null one limits nothing.
+ */
+export function isAmong(table: Table, alias: string, keys: Sql): Sql {
+  const ordered = sql`select distinct id from (${keys}) ids(id) order by 1 limit (select null::bigint)`
+  return amongIds(table.key, alias, ordered)
+}
+
+export function isInherited(table: Table, alias: string): Sql {
+  return table.trash?.marker
+    ? and([isHidden(table, alias), raw(`${table.trash.marker.at(alias)} is true`)])
+    : FALSE
+}
+
+export function isTrashedItself(table: Table, alias: string): Sql {
+  return table.trash?.marker
+    ? and([isHidden(table, alias), raw(`${table.trash.marker.at(alias)} is not true`)])
+    : isHidden(table, alias)
+}
+
+/** Such a ban hides the account's content all the same, until it is lifted. */
+export function hasExpiredBan(table: Table, alias: string, now: Date): Sql {
+  const expiry = table.ban?.expiresAt
+  return expiry
+    ? and([
+        isBanned(table, alias),
+        raw(`${expiry.at(alias)} is not null`),
+        sql`${raw(expiry.at(alias))} <= ${expiry.toDatabase(now)}`,
+      ])
+    : FALSE
+}
+
+/** A row that hides what cascades from it. */
+export function hidesChildren(db: Database, table: Table, alias: string): Sql {
+  return or([isHidden(table, alias), isBanned(table, alias), followsHidden(db, table, alias)])
+}
+
+/** The child under the alias has, along the edge, a parent that satisfies the condition. */
+export function hasParent(
+  db: Database,
+  edge: Edge,
+  alias: string,
+  condition: (table: Table, alias: string) => Sql,
+): Sql {
+  const parent = `${alias}u`
+  const where = and([isParentOf(edge, parent, alias), unmeasured(condition(edge.parent, parent))])
+  return sql`exists (select from ${db.table(edge.parent.meta)} ${raw(parent)} where ${where})`
+}
+
+/** Says of hidden rows whether their state is inherited, and leaves the time when they were hidden. */
+export async function setInherited(
+  db: Database,
+  table: Table,
+  ids: readonly string[],
+  inherited: boolean,
+): Promise<void> {
+  const marker = table.trash?.marker
+  if (!marker || ids.length === 0) return
+  await db.rows(
+    sql`update ${db.table(table.meta)} e set ${raw(quote(marker.name))} = ${inherited} where ${hasIds(table.key, 'e', ids)} and ${raw(marker.at('e'))} is distinct from ${inherited}`,
+  )
+}
+
+/** The SET list that puts a row in a state. */
+export function assignState(table: Table, state: State, now: Date): Sql {
+  const { column, marker } = table.trash as NonNullable<Table['trash']>
+  const value =
+    column.value.kind === 'boolean'
+      ? state !== 'live'
+      : state === 'live'
+        ? null
+        : column.toDatabase(now)
+  return join(
+    [
+      sql`${raw(quote(column.name))} = ${value}`,
+      ...(marker ? [raw(`${quote(marker.name)} = ${state === 'inherited'}`)] : []),
+    ],
+    ', ',
+  )
+}

@@ -1,0 +1,130 @@
+import { randomUUID } from 'node:crypto'
+import type { Call } from '../access/call.js'
+import { ROW } from '../sql/row-alias.js'
+import { FALSE, quote, raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { resourcesOf, visibleInTable } from '../access/visibility.js'
+import type { AuditAction, Counts } from '../definition/context.js'
+import type { Table } from '../model/table.js'
+import type { Closure } from './closure.js'
+
+const BATCH = 1000
+
+/** A table's resource type; the table's own name when it has none. */
+export function typeOf(call: Call, table: Table): string {
+  return resourcesOf(call, table)[0]?.type ?? table.meta.tableName
+}
+
+/** The rows that the caller may know of, in whatever state. A client knows nothing of a table that has no resource. */
+export async function knownRows(call: Call, table: Table): Promise<Sql> {
+  if (call.trusted) return TRUE
+  return resourcesOf(call, table).length > 0
+    ? (await visibleInTable(call, table, 'any'))(ROW)
+    : FALSE
+}
+
+export function addCounts(into: Counts, counts: Counts): void {
+  for (const [type, count] of Object.entries(counts))
+    if (count > 0) into[type] = (into[type] ?? 0) + count
+}
+
+function subtractCounts(from: Counts, counts: Counts): void {
+  for (const [type, count] of Object.entries(counts)) {
+    const left = (from[type] ?? 0) - count
+    if (left > 0) from[type] = left
+    else delete from[type]
+  }
+}
+
+/** Runs the statements of one cascade, counts their rows, and keeps their ids in the database for `cascaded` hooks. */
+export class Tally {
+  /** Every row, for hooks and the audit log. */
+  readonly all: Counts = {}
+  /** The rows that the caller may know of. */
+  readonly seen: Counts = {}
+  private readonly noted = new Map<Table, Sql>()
+  private takingBack = false
+
+  constructor(
+    private readonly call: Call,
+    private readonly quiet: boolean,
+  ) {}
+
+  add(table: Table, count: number, seen = count): void {
+    const type = typeOf(this.call, table)
+    const apply = this.takingBack ? subtractCounts : addCounts
+    apply(this.all, { [type]: count })
+    if (this.call.trusted || resourcesOf(this.call, table).length > 0)
+      apply(this.seen, { [type]: seen })
+  }
+
+  /** The rows that the work changes were changed by mistake before, and leave the counts and the hooks' ids. */
+  async takeBack(work: () => Promise<void>): Promise<void> {
+    this.takingBack = true
+    await work()
+    this.takingBack = false
+  }
+
+  /** A data-modifying CTE that keeps the ids which the query selects, if a hook wants them. */
+  async note(table: Table, ids: Sql): Promise<Sql[]> {
+    if (
+      this.quiet ||
+      !resourcesOf(this.call, table).some((resource) => resource.definition.hooks?.cascaded)
+    )
+      return []
+    let store = this.noted.get(table)
+    if (!store) {
+      this.noted.set(table, (store = raw(quote(`jsonapi_${randomUUID()}`))))
+      await this.call.db.run(sql`create temporary table ${store} (id text) on commit drop`)
+    }
+    const texts = sql`select id::text from (${ids}) ids(id)`
+    const change = this.takingBack
+      ? sql`delete from ${store} where id in (${texts})`
+      : sql`insert into ${store} ${texts}`
+    return [sql`${raw(`"noted:${[...this.noted.keys()].indexOf(table)}"`)} as (${change})`]
+  }
+
+  async update(
+    closure: Closure,
+    table: Table,
+    assignments: Sql,
+    where: Sql,
+    ...sets: Sql[]
+  ): Promise<number> {
+    const { db } = this.call
+    const update = sql`update ${db.table(table.meta)} ${raw(ROW)} set ${assignments} where ${where}`
+    const seen = await knownRows(this.call, table)
+    const noting = await this.note(table, raw('select id from changed'))
+    if (seen === TRUE && noting.length === 0) {
+      const count = (await db.run(sql`${closure.with(...sets)} ${update}`)).rowCount ?? 0
+      this.add(table, count)
+      return count
+    }
+    const changed = sql`changed as (${update} returning ${raw(table.key.at(ROW))} as id, ${seen} as seen)`
+    const { rows } = await db.run(
+      sql`${closure.with(...sets, changed, ...noting)} select count(*), count(*) filter (where seen) from changed`,
+    )
+    const [count = 0, visible = 0] = (rows[0] ?? []).map(Number)
+    this.add(table, count, visible)
+    return count
+  }
+
+  /** Hands the noted ids to the hooks in batches, apart from the rows that the operation was asked for. */
+  async announce(action: AuditAction, root: Table, rootIds: readonly string[]): Promise<void> {
+    const { db, context } = this.call
+    for (const [table, store] of this.noted) {
+      await db.run(sql`declare ${store} no scroll cursor for select id from ${store}`)
+      const roots = new Set(table === root.base ? rootIds : [])
+      for (let fetched = BATCH; fetched === BATCH;) {
+        const { rows } = await db.run(sql`fetch ${raw(String(BATCH))} from ${store}`)
+        const ids = rows.map(([id]) => id as string).filter((id) => !roots.has(id))
+        fetched = rows.length
+        if (ids.length === 0) continue
+        for (const resource of resourcesOf(this.call, table))
+          await resource.definition.hooks?.cascaded?.({ ...context, action, ids })
+      }
+      await db.run(sql`close ${store}`)
+      await db.run(sql`drop table ${store}`)
+    }
+    this.noted.clear()
+  }
+}

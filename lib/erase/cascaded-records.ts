@@ -1,0 +1,79 @@
+// Hands the records that a removal is about to take to the `beforeCascadeDelete` hooks.
+import { randomUUID } from 'node:crypto'
+import type { Call } from '../access/call.js'
+import { resourcesOf } from '../access/visibility.js'
+import type { TableResource } from '../model/model.js'
+import { ofSubtype } from '../sql/joins.js'
+import { keyOrder } from '../sql/keys.js'
+import { ROW } from '../sql/row-alias.js'
+import { and, type Condition, quote, raw, sql, TRUE } from '../sql/sql.js'
+import { unmeasured } from '../cascade/state.js'
+import { storedRecords } from '../cascade/stored-record.js'
+import type { RemovalPlan } from './decision/plan.js'
+import type { RealTable } from './decision/real-tables.js'
+import type { Removal } from './decision/removal.js'
+
+const BATCH = 1000
+
+/** A resource that has the hook, and whose rows a removal may take. */
+export interface Listener {
+  resource: TableResource
+  table: RealTable
+}
+
+export function listenersOf(call: Call, { tables, takes }: RemovalPlan): Listener[] {
+  return tables
+    .filter((table) => takes.some(({ child }) => child === table))
+    .flatMap((table) =>
+      (table.entity ? resourcesOf(call, table.entity) : []).map((resource) => ({
+        resource,
+        table,
+      })),
+    )
+    .filter(({ resource }) => resource.definition.hooks?.beforeCascadeDelete)
+}
+
+/** The ids of the rows that go without having been named. A cursor keeps them in the database until they are wanted. */
+async function* cascadedIds(
+  { db }: Call,
+  removal: Removal,
+  { resource, table }: Listener,
+): AsyncGenerator<string[]> {
+  const cursor = raw(quote(`jsonapi_${randomUUID()}`))
+  const key = raw(resource.table.key.at(ROW))
+  const named: Condition | undefined = removal.named[removal.plan.roots.indexOf(table)]
+  const where = and([
+    removal.contains(table, ROW),
+    ofSubtype(resource.table)(ROW),
+    named ? sql`not ${unmeasured(named(ROW))}` : TRUE,
+  ])
+  await db.run(sql`declare ${cursor} no scroll cursor for ${removal.with()}
+    select (${key})::text as text from ${table.name} ${raw(ROW)} where ${where} order by ${keyOrder(resource.table.key, ROW)}`)
+  for (let fetched = BATCH; fetched === BATCH;) {
+    const { rows } = await db.run(sql`fetch ${raw(String(BATCH))} from ${cursor}`)
+    fetched = rows.length
+    if (fetched > 0) yield rows.map(([id]) => id as string)
+  }
+  await db.run(sql`close ${cursor}`)
+}
+
+/** The caller has locked the rows, so these are the ones that go. */
+export async function announceRecords(
+  call: Call,
+  removal: Removal,
+  listeners: readonly Listener[],
+  occasion: { action: 'force-delete' | 'purge'; reason: string | undefined },
+): Promise<void> {
+  for (const listener of listeners) {
+    const { resource } = listener
+    for await (const ids of cascadedIds(call, removal, listener)) {
+      const records = (await storedRecords(call, resource, ids, 'any')).map(({ record }) => record)
+      await resource.definition.hooks?.beforeCascadeDelete?.({
+        ...call.context,
+        ...occasion,
+        records,
+      })
+    }
+  }
+  await call.em.flush()
+}

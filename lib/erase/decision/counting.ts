@@ -1,0 +1,56 @@
+import type { Call } from '../../access/call.js'
+import { resourcesOf, visibleInTable } from '../../access/visibility.js'
+import type { Counts } from '../../definition/context.js'
+import { ROW } from '../../sql/row-alias.js'
+import { FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { unmeasured } from '../../cascade/state.js'
+import { addCounts, typeOf } from '../../cascade/tally.js'
+import type { RealTable } from './real-tables.js'
+import type { Removal } from './removal.js'
+
+export function isServed(call: Call, { entity }: RealTable): boolean {
+  return entity !== undefined && resourcesOf(call, entity).length > 0
+}
+
+/** What counts and errors call the table. One that only shares a type's name is told from it by its schema. */
+export function labelOf(call: Call, { entity, place: { schema, table } }: RealTable): string {
+  if (entity) return typeOf(call, entity)
+  return call.trusted && call.api.registry.resources.has(table) ? `${schema}.${table}` : table
+}
+
+/** Links are part of the rows that they join, unless a resource serves them. */
+export function isCounted(call: Call, table: RealTable): boolean {
+  return !table.onlyLinks || isServed(call, table)
+}
+
+/** The rows that count for this caller. A client knows nothing of a table that has no resource. */
+export async function seenRows(call: Call, table: RealTable): Promise<Sql> {
+  if (call.trusted) return TRUE
+  if (!table.entity || !isServed(call, table)) return FALSE
+  return (await visibleInTable(call, table.entity, 'with'))(ROW)
+}
+
+/** The rows that the removal would take, as far as the caller may see them. */
+export async function countRemoval(call: Call, removal: Removal): Promise<Counts> {
+  const counted: [label: string, count: Sql][] = []
+  for (const table of removal.plan.tables) {
+    const seen = await seenRows(call, table)
+    if (seen === FALSE || !isCounted(call, table)) continue
+    counted.push([
+      labelOf(call, table),
+      sql`(select count(*) from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)} and ${unmeasured(seen)})`,
+    ])
+  }
+  const selected = join(
+    counted.map(([, count]) => count),
+    ', ',
+  )
+  const { rows } = await call.db.run(
+    sql`${removal.with()} select to_json(array[${selected}]::bigint[])`,
+  )
+  const numbers = rows[0]?.[0] as number[]
+  const counts: Counts = {}
+  for (const [index, [label]] of counted.entries())
+    addCounts(counts, { [label]: numbers[index] ?? 0 })
+  return counts
+}

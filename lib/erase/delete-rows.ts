@@ -1,0 +1,122 @@
+import type { Call } from '../access/call.js'
+import { expireCatalog } from '../database/catalog/catalog.js'
+import { type DatabaseError, sqlState } from '../database/database-errors.js'
+import { refusedByDatabase } from '../database/row-security.js'
+import { JsonApiError, throwAny } from '../protocol/errors.js'
+import { ROW } from '../sql/row-alias.js'
+import { type Condition, join, or, raw, sql, type Sql } from '../sql/sql.js'
+import { addCounts, type Tally } from '../cascade/tally.js'
+import type { Table } from '../model/table.js'
+import { amongIds } from '../sql/keys.js'
+import { isCounted, labelOf, seenRows } from './decision/counting.js'
+import { errorsFrom, type Obstacle, probeAll, stillReferenced } from './decision/obstacles.js'
+import { identityAt, idIn, type RealTable } from './decision/real-tables.js'
+import { equal } from './decision/references.js'
+import type { Removal } from './decision/removal.js'
+import { clearLogOfRemoval } from './log-clearing.js'
+
+/** A row that was deleted must stay, or another transaction changed it after the statement had found it. */
+class RowInDoubt extends Error {}
+
+/** A key that is newer than the catalog, or on rows that we may not read. */
+function asRefusal(call: Call, error: unknown): never {
+  if (!['23503', '23001', '23502'].includes(sqlState(error))) throw error
+  expireCatalog(call.db)
+  const { table: name = '' } = error as DatabaseError
+  const resources = [...call.api.registry.resources.values()]
+  const type = resources.find(({ table }) => table?.meta.tableName === name)?.type ?? name
+  throw new JsonApiError(stillReferenced(type, []), { cause: error })
+}
+
+/** Gives `id`, `seen` and `doubtful` for each row that goes. */
+async function deletion(
+  call: Call,
+  removal: Removal,
+  table: RealTable,
+  obstacles: readonly Obstacle[],
+): Promise<Sql> {
+  const own = identityAt(table, ROW)
+  const names = own.map((_, index) => `"doomed:${index}"`)
+  const doomed = sql`(${removal.ids(table, 'version')} order by 1)
+    doomed(${raw(names.join(', '))}, "doomed:version") where ${equal(own, names)}`
+  const changed = raw(table.stored ? `${ROW}.ctid <> "doomed:version"` : 'false')
+  const tests = obstacles.flatMap(({ row }) => (row?.table === table ? row.test : []))
+  const outcome = sql`${raw(idIn(table, own))} as id, ${await seenRows(call, table)} as seen, ${or([changed, ...tests])} as doubtful`
+  // The database's cascade acts with the owner's rights, where ours do not suffice.
+  const leftToCascade =
+    table.stored?.deletable === false &&
+    !removal.plan.roots.includes(table) &&
+    removal.plan.takes.every(({ child, rule }) => child !== table || rule === 'cascade')
+  return leftToCascade
+    ? sql`select distinct on (${raw(own.join(', '))}) ${outcome} from ${table.name} ${raw(ROW)}, ${doomed}`
+    : sql`delete from ${table.name} ${raw(ROW)} using ${doomed} returning ${outcome}`
+}
+
+/** The places of the named rows that the statement did not remove. */
+function passedOver({ plan, named }: Removal): Sql {
+  const root = plan.roots[0] as RealTable
+  if (!root.stored) return raw('null')
+  const identity = identityAt(root, ROW)
+  const left = sql`select ${raw(idIn(root, identity))} from ${root.name} ${raw(ROW)} where ${(named[0] as Condition)(ROW)}
+    except select id from ${raw(`"gone:${plan.tables.indexOf(root)}"`)}`
+  return sql`(select array_agg(${raw(ROW)}.ctid::text) from ${root.name} ${raw(ROW)}
+    where ${amongIds((root.entity as Table).key, ROW, left)})`
+}
+
+/** A policy or a trigger can pass over a row without an error. A trigger that rewrites the row instead has dealt with it. */
+async function refuseUntouched(
+  call: Call,
+  { plan, named }: Removal,
+  places: unknown,
+): Promise<void> {
+  const { rows } = await call.db
+    .run(sql`select from ${(plan.roots[0] as RealTable).name} ${raw(ROW)}
+    where ${(named[0] as Condition)(ROW)} and ${raw(ROW)}.ctid = any(${places}::text[]::tid[]) limit 1`)
+  if (rows.length > 0) throw refusedByDatabase()
+}
+
+/**
+ * One statement removes every table's rows. Foreign keys are checked at its end, so cycles need no order.
+ * Given obstacles, it looks for those as well, and throws if there is one or if a row changed under it.
+ * The caller then rolls back. Resolves to the number of rows that went from each table.
+ */
+export async function deleteRows(
+  call: Call,
+  removal: Removal,
+  tally: Tally,
+  obstacles?: readonly Obstacle[],
+): Promise<Map<RealTable, number>> {
+  await clearLogOfRemoval(call, removal)
+  const { tables } = removal.plan
+  const probed = obstacles?.filter(({ row }) => !row) ?? []
+  const steps: Sql[] = []
+  for (const [index, table] of tables.entries()) {
+    steps.push(
+      sql`${raw(`"gone:${index}"`)} as (${await deletion(call, removal, table, obstacles ?? [])})`,
+    )
+    if (table.entity)
+      steps.push(...(await tally.note(table.entity, raw(`select id from "gone:${index}"`))))
+  }
+  const totals = tables.map((_, index) =>
+    raw(
+      `(select json_build_array(count(*), count(*) filter (where seen), count(*) filter (where doubtful)) from "gone:${index}")`,
+    ),
+  )
+  const { rows } = await call.db
+    .run(
+      sql`${removal.with(...steps)}
+      select ${probeAll(probed)}, to_json(array[${join(totals, ', ')}]), ${passedOver(removal)}`,
+    )
+    .catch((error: unknown) => asRefusal(call, error))
+  const [found, numbers, places] = rows[0] as [unknown, number[][], unknown]
+  throwAny(errorsFrom(probed, found))
+  if (places) await refuseUntouched(call, removal, places)
+  for (const [index, table] of tables.entries()) {
+    const [all = 0, seen = 0, doubtful = 0] = numbers[index] ?? []
+    if (obstacles && doubtful > 0) throw new RowInDoubt()
+    if (!isCounted(call, table)) continue
+    addCounts(tally.all, { [labelOf(call, table)]: all })
+    addCounts(tally.seen, { [labelOf(call, table)]: seen })
+  }
+  return new Map(tables.map((table, index) => [table, numbers[index]?.[0] ?? 0]))
+}

@@ -1,0 +1,106 @@
+// The one implementation of erasing. Callers have taken the cascade lock, locked the roots and checked policies.
+import { ChangeSet, ChangeSetType, EventType } from '@mikro-orm/core'
+import type { Call } from '../access/call.js'
+import type { Counts, TrashOptions } from '../definition/context.js'
+import type { AnyRecord, TableResource } from '../model/model.js'
+import { throwAny } from '../protocol/errors.js'
+import { loadEntities } from '../read/run/entities.js'
+import { raw } from '../sql/sql.js'
+import { journalled, type Root } from '../log/journal.js'
+import { Tally } from '../cascade/tally.js'
+import { announceRecords, listenersOf } from './cascaded-records.js'
+import { allObstacles, findObstacles, rowsToKeep } from './decision/obstacles.js'
+import { isMereLinks, type RemovalPlan } from './decision/plan.js'
+import { hasKey } from './decision/real-tables.js'
+import { Removal } from './decision/removal.js'
+import { deleteRows } from './delete-rows.js'
+import { lockRemoval, tablesExposedToLatecomers } from './lock-removal.js'
+import { refuseUnseenRows } from './unseen-rows.js'
+
+/** What sets a purge apart from a force delete. */
+export interface Purging {
+  /** It takes only what is due at this time. */
+  purgeAt: Date
+  /**
+   * Decides and deletes in one statement, which saves locking every row first. If that throws, the caller
+   * rolls back and asks again without this.
+   */
+  optimistic: boolean
+}
+
+/** Recursive queries get cost estimates that would set off JIT compilation for a handful of rows. */
+export async function withoutJit({ db }: Call): Promise<void> {
+  await db.rows(raw("select set_config('jit', 'off', true)"))
+}
+
+/** The ORM's delete hooks and subscribers hear of the roots; cascaded rows raise no ORM event. */
+async function withOrmEvents(
+  call: Call,
+  resource: TableResource,
+  ids: readonly string[],
+  remove: () => Promise<unknown>,
+): Promise<void> {
+  const { em } = call
+  const { meta } = resource.table
+  const events = em.getEventManager()
+  const heard =
+    events.hasListeners(EventType.beforeDelete, meta) ||
+    events.hasListeners(EventType.afterDelete, meta)
+  const entities: AnyRecord[] = heard ? [...(await loadEntities(call, resource, ids)).values()] : []
+  const announce = async (event: EventType.beforeDelete | EventType.afterDelete): Promise<void> => {
+    for (const entity of entities)
+      await events.dispatchEvent(
+        event,
+        { entity, em, meta, changeSet: new ChangeSet(entity, ChangeSetType.DELETE, {}, meta) },
+        meta,
+      )
+  }
+  await announce(EventType.beforeDelete)
+  await remove()
+  await announce(EventType.afterDelete)
+  for (const entity of entities) em.getUnitOfWork().unsetIdentity(entity)
+}
+
+/** A delete notices that a row changed under it only in a real table with a key. */
+function noticesChanges(plan: RemovalPlan): boolean {
+  return plan.tables.every((table) => isMereLinks(plan, table) || (table.stored && hasKey(table)))
+}
+
+export async function forceDelete(
+  call: Call,
+  resource: TableResource,
+  roots: readonly Root[],
+  options: TrashOptions,
+  purging?: Purging,
+): Promise<Counts> {
+  const ids = roots.map(({ id }) => id)
+  const removal = await Removal.of(call.db, resource.table, ids)
+  const { plan } = removal
+  const listeners = options.quiet ? [] : listenersOf(call, plan)
+  const optimistic = purging?.optimistic && noticesChanges(plan) && listeners.length === 0
+  const action = purging ? 'purge' : 'force-delete'
+  const circumstances = { purgeAt: purging?.purgeAt }
+  if (plan.takes.length + plan.blocks.length > 0) await withoutJit(call)
+  // The hook may clear references, but need not hear of what cannot go in any case.
+  if (resource.definition.hooks?.beforeForceDelete && !options.quiet)
+    throwAny(await findObstacles(call, removal, await rowsToKeep(call, removal, circumstances)))
+
+  const erase = async (tally: Tally): Promise<void> => {
+    const obstacles = await allObstacles(call, removal, circumstances)
+    await lockRemoval(call.db, removal, optimistic ? tablesExposedToLatecomers(plan) : plan.tables)
+    if (!optimistic) throwAny(await findObstacles(call, removal, obstacles))
+    if (listeners.length > 0)
+      await announceRecords(call, removal, listeners, { action, reason: options.reason })
+    const remove = (): ReturnType<typeof deleteRows> =>
+      deleteRows(call, removal, tally, optimistic ? obstacles : undefined)
+    await withOrmEvents(call, resource, ids, () =>
+      purging ? refuseUnseenRows(call, removal, remove) : remove(),
+    )
+  }
+  if (resource.softDelete || resource === call.api.users)
+    return journalled(call, action, resource, roots, options, erase)
+  const tally = new Tally(call, true)
+  await call.em.flush()
+  await erase(tally)
+  return tally.seen
+}

@@ -1,0 +1,106 @@
+// Takes reasons and values out of the log. Who did what when, the counts and the names of changed fields stay.
+import type { Call } from '../access/call.js'
+import type { Table } from '../model/table.js'
+import { equalsId } from '../sql/keys.js'
+import { ROW } from '../sql/row-alias.js'
+import { join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
+import { type Closure, keyType } from '../cascade/closure.js'
+import type { Removal } from './decision/removal.js'
+import { columnOf, keepsChanges } from '../log/audit.js'
+import { entryAt, isAbout, mayHaveEntries, sharesIdsWith } from '../log/subjects.js'
+import { refuseMixing, tenantOf } from '../log/tenants.js'
+
+type Text = 'reason' | 'changes'
+
+export function clearsOnErasure({ api }: Call): boolean {
+  return api.options.auditLog?.clearOnErasure === true
+}
+
+/** `where` picks among the entries under the alias `a`. */
+async function clear(call: Call, texts: readonly Text[], where: Sql): Promise<void> {
+  const audit = call.api.audit as Table
+  const kept = texts.filter((text) => text === 'reason' || keepsChanges(call.api))
+  if (kept.length === 0) return
+  const namesOnly = sql`(select jsonb_object_agg(name, '{}'::jsonb)
+    from jsonb_object_keys(${entryAt(audit, 'a', 'changes')}::jsonb) name)`
+  const assignments = kept.map(
+    (text) => sql`${columnOf(audit, text)} = ${text === 'reason' ? raw('null') : namesOnly}`,
+  )
+  const hasText = or(kept.map((text) => sql`${entryAt(audit, 'a', text)} is not null`))
+  await call.db.run(
+    sql`update ${call.db.table(audit.meta)} a set ${join(assignments, ', ')} where ${where} and ${hasText}`,
+  )
+}
+
+/** A running ban has a copy of its entry's reason. `where` picks among the entries under the alias `a`. */
+async function clearBanReasons(call: Call, audit: Table, where: Sql): Promise<void> {
+  const tables = [...call.api.registry.resources.values()].flatMap(({ table }) => table?.base ?? [])
+  for (const table of new Set(tables)) {
+    if (!table.ban) continue
+    const { reason } = table.ban
+    const name = call.db.table(table.meta)
+    // OFFSET 0 keeps another type's id from being cast to this key's kind.
+    await call.db.run(sql`update ${name} ${raw(ROW)} set ${raw(quote(reason.name))} = null
+      from (select ${entryAt(audit, 'a', 'subjectId')}, ${entryAt(audit, 'a', 'reason')}
+        from ${call.db.table(audit.meta)} a
+        where ${where} and ${isAbout(call, audit, table, 'a')} and ${entryAt(audit, 'a', 'action')} = 'ban' offset 0) given(id, reason)
+      where ${equalsId(table.key, ROW, raw(`given.id::${keyType(table)}`))} and ${raw(reason.at(ROW))} = given.reason`)
+  }
+}
+
+/** `ids` is a query that selects text. */
+async function clearAbout(
+  call: Call,
+  table: Table,
+  texts: readonly Text[],
+  ids: Sql,
+): Promise<void> {
+  const { audit, users } = call.api
+  if (!audit) return
+  await refuseMixing(audit, call.db, [table])
+  const about = isAbout(call, audit, table, 'a')
+  await clear(call, texts, sql`${about} and ${entryAt(audit, 'a', 'subjectId')} in (${ids})`)
+  if (!texts.includes('reason') || table.base !== users?.table?.base) return
+  // What people gave as a reason is their own writing, whatever it was about.
+  const own = sql`${sharesIdsWith(call, audit, table, 'a')} and ${entryAt(audit, 'a', 'actorId')} in (${ids})`
+  await clearBanReasons(call, audit, own)
+  await clear(call, ['reason'], own)
+}
+
+/** Clears the old and new values in these rows' history. */
+export function clearHistory(call: Call, table: Table, ids: readonly string[]): Promise<void> {
+  return clearAbout(call, table, ['changes'], sql`select unnest(${ids}::text[])`)
+}
+
+/** Where the host asks for it: clears the entries of some rows and all that cascades from them. */
+export async function clearLogOfCascade(call: Call, closure: Closure): Promise<void> {
+  if (!clearsOnErasure(call)) return
+  for (const table of closure.tables) {
+    const ids = sql`${closure.with()} select ${raw(table.key.at(ROW))}::text
+      from ${call.db.table(table.meta)} ${raw(ROW)} where ${closure.contains(table, ROW)}`
+    await clearAbout(call, table, ['reason', 'changes'], ids)
+  }
+}
+
+/** The same for the rows that are about to be deleted. They are locked, so none can gain an entry afterwards. */
+export async function clearLogOfRemoval(call: Call, removal: Removal): Promise<void> {
+  if (!clearsOnErasure(call)) return
+  for (const table of removal.plan.tables) {
+    const { entity } = table
+    if (!entity || !mayHaveEntries(call, entity)) continue
+    const ids = sql`${removal.with()} select ${raw(entity.key.at(ROW))}::text
+      from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)}`
+    await clearAbout(call, entity, ['reason', 'changes'], ids)
+  }
+}
+
+/** The same for a record that has left a custom store. */
+export async function clearLogOfRecord(call: Call, type: string, id: string): Promise<void> {
+  const { audit } = call.api
+  if (!audit || !clearsOnErasure(call)) return
+  const at = (property: 'subjectType' | 'subjectId' | 'tenant'): Sql =>
+    entryAt(audit, 'a', property)
+  const where = sql`${at('subjectType')} = ${type} and ${at('subjectId')} = ${id}
+    and ${at('tenant')}::text is not distinct from ${tenantOf(audit, call.em) ?? null}::text`
+  await clear(call, ['reason', 'changes'], where)
+}

@@ -1,0 +1,110 @@
+import type {
+  Collection,
+  EventArgs,
+  EventSubscriber,
+  FlushEventArgs,
+  TransactionEventArgs,
+} from '@mikro-orm/core'
+import type { EntityManager } from '@mikro-orm/postgresql'
+import type { Api } from '../access/call.js'
+import { commitSubscriber } from '../database/after-commit.js'
+import type { AnyRecord } from '../model/model.js'
+import {
+  divertRemovals,
+  divertReplacements,
+  refuseLateRemovals,
+} from './removals/divert-removals.js'
+import { Flush } from './flush.js'
+import { divertLinkChanges, hideTrashedLinks } from './removals/link-collections.js'
+import { formerMembers, removalsOf } from './removals/removal.js'
+import { divertUnloaded } from './removals/unloaded-collections.js'
+import { flattenKeys, queuesOf } from '../orm/versions.js'
+import { subscribeOwn } from '../orm/flushes.js'
+
+/** Holds every flush on the ORM to the cascade's rule, the host's own included. */
+class CascadeSubscriber implements EventSubscriber {
+  apis: Api[] = []
+  readonly closed = new WeakSet<Api>()
+  private readonly flushes = new WeakMap<object, Flush>()
+  private readonly masks = new WeakMap<object, (() => void)[]>()
+
+  beforeFlush({ em, uow }: FlushEventArgs): void {
+    const flush = new Flush(em as EntityManager, this.apis, this.flushes.get(em))
+    this.flushes.set(em, flush)
+    const { removed, orphaned } = queuesOf(uow)
+    if (removed.size + orphaned.size === 0) return
+    const { entities, unmask } = divertRemovals(em as EntityManager, uow)
+    this.masks.set(em, unmask)
+    for (const entity of entities) flush.removed.add(entity)
+    flush.removals.push(...removalsOf(em as EntityManager, entities))
+  }
+
+  onFlush({ em, uow }: FlushEventArgs): Promise<void> | undefined {
+    for (const unmask of this.masks.get(em) ?? []) unmask()
+    this.masks.delete(em)
+    refuseLateRemovals(uow)
+    flattenKeys(uow)
+    const flush = this.flushes.get(em)
+    for (const collection of divertReplacements(uow))
+      flush?.replaced.push(formerMembers(em as EntityManager, collection))
+    flush?.links.push(...divertLinkChanges(em as EntityManager, uow))
+    const unloaded = (uow.getCollectionUpdates() as Collection<AnyRecord>[]).filter(
+      (collection) => collection.property.kind === '1:m' && collection.getSnapshot() === undefined,
+    )
+    flush?.replacements.push(...divertUnloaded(em as EntityManager, uow))
+    return unloaded.length > 0 ? flush?.noteDetached(unloaded) : undefined
+  }
+
+  afterTransactionStart({ em, transaction }: TransactionEventArgs): Promise<void> | undefined {
+    return this.flushes.get(em)?.begin(transaction as object)
+  }
+
+  beforeCreate(args: EventArgs<AnyRecord>): Promise<void> | undefined {
+    return this.beforeWrite(args)
+  }
+
+  beforeUpdate(args: EventArgs<AnyRecord>): Promise<void> | undefined {
+    return this.beforeWrite(args)
+  }
+
+  beforeDelete(args: EventArgs<AnyRecord>): Promise<void> | undefined {
+    return this.beforeWrite(args)
+  }
+
+  /** The last moment inside a transaction that the flush opened itself. */
+  beforeTransactionCommit({ em }: TransactionEventArgs): Promise<void> | undefined {
+    return this.finish(em)
+  }
+
+  afterFlush({ em }: FlushEventArgs): Promise<void> | undefined {
+    return this.finish(em)
+  }
+
+  private beforeWrite({ em, changeSet }: EventArgs<AnyRecord>): Promise<void> | undefined {
+    return changeSet && this.flushes.get(em)?.beforeWrite(changeSet)
+  }
+
+  private finish(em: object): Promise<void> | undefined {
+    const flush = this.flushes.get(em)
+    this.flushes.delete(em)
+    return flush?.finish()
+  }
+}
+
+const subscribers = new WeakMap<object, CascadeSubscriber>()
+
+/** Subscribes once for each ORM, however often the plugin is registered on it. Returns what to call when this API closes. */
+export function subscribe(api: Api): () => void {
+  const { em } = api.options.orm
+  let subscriber = subscribers.get(em.config)
+  if (!subscriber) {
+    subscribers.set(em.config, (subscriber = new CascadeSubscriber()))
+    subscribeOwn(em, subscriber)
+    subscribeOwn(em, commitSubscriber)
+    hideTrashedLinks(em)
+  }
+  const { apis, closed } = subscriber
+  subscriber.apis = [...apis.filter((other) => !closed.has(other)), api]
+  // The ORM may outlive the server, so a closed API serves on until another takes its place.
+  return () => void closed.add(api)
+}

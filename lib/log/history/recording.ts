@@ -1,0 +1,176 @@
+// Logs what a write changed, by reading its rows before and after. So what hooks and triggers did is in it too.
+import type { Call } from '../../access/call.js'
+import { joinedTransactions } from '../../database/after-commit.js'
+import type { FieldChange, HistoryEntry } from '../../definition/privacy.js'
+import type { Attribute, Branch, Field, Relationship, Resource } from '../../model/model.js'
+import type { Table } from '../../model/table.js'
+import type { Identifier } from '../../protocol/documents.js'
+import { keepsChanges, prepareEntries, writeAudit } from '../audit.js'
+import { namesOf } from '../../model/keys/key-columns.js'
+import { changeOf, emptyState, isRecorded, type Snapshot, takeSnapshots } from './snapshots.js'
+
+interface Relinking {
+  relationship: Relationship
+  added: readonly Identifier[]
+  removed: readonly Identifier[]
+}
+
+export interface Write {
+  resource: Resource
+  /** Undefined for a create. */
+  id: string | undefined
+  /** What the request changes. Left out for an action, which may change anything. */
+  request?: { attributes: ReadonlyMap<Attribute, unknown>; links: readonly Relinking[] }
+}
+
+/** Rows of one resource that a write may change. */
+interface Watch {
+  resource: Resource
+  ids: string[]
+  fields: Field[]
+  /** What the request is known to do to a field of a row. */
+  sent(field: Field, id: string): FieldChange | undefined
+  before?: Map<string, Snapshot>
+  /** Rows anonymized since, whose earlier values must not come back into the log. */
+  erased?: Set<string>
+}
+
+/** By outermost transaction. A hook may write, or anonymize, the very row that is being watched. */
+const underWay = new WeakMap<object, Set<Watch>>()
+
+function watchesIn({ em }: Call): Set<Watch> {
+  const transaction = joinedTransactions(em).at(-1) ?? em
+  const watches = underWay.get(transaction) ?? new Set()
+  underWay.set(transaction, watches)
+  return watches
+}
+
+export function forgetValuesUnderWay(call: Call, table: Table, ids: readonly string[]): void {
+  for (const watch of watchesIn(call))
+    if (watch.resource.table?.base === table.base)
+      watch.erased = new Set([...(watch.erased ?? []), ...ids])
+}
+
+function membersChange({ relationship, added, removed }: Relinking): FieldChange {
+  if (relationship.definition.visible === false) return {}
+  const plain = ({ type, id }: Identifier): Identifier => ({ type, id })
+  return { added: added.map(plain), removed: removed.map(plain) }
+}
+
+function watchItself({ resource, id, request }: Write): Watch {
+  const linkOf = (field: Field): Relinking | undefined =>
+    request?.links.find(({ relationship }) => relationship === field)
+  const attributes = [...resource.attributes.values()].filter((each) => isRecorded(resource, each))
+  const relationships = [...resource.relationships.values()].filter(
+    (each) =>
+      each.branches.some(({ link }) => link.kind === 'key') ||
+      (request ? linkOf(each) : each.definition.writable),
+  )
+  return {
+    resource,
+    ids: id === undefined ? [] : [id],
+    fields: [...attributes, ...relationships],
+    sent(field) {
+      if (field.kind === 'attribute') return request?.attributes.has(field) ? {} : undefined
+      const link = linkOf(field)
+      return link && membersChange(link)
+    },
+  }
+}
+
+/** Whether the target's branch is the same link, seen from the side that holds it or shares it. */
+function mirrors({ source, link }: Branch, { target, link: other }: Branch): boolean {
+  if ((target.table?.base ?? target) !== (source.table?.base ?? source)) return false
+  if (link.kind === 'inverse') return other.kind === 'key' && other.property === link.property
+  return (
+    link.kind === 'pivot' &&
+    other.kind === 'pivot' &&
+    other.pivot === link.pivot &&
+    String(namesOf(other.sourceColumn)) === String(namesOf(link.targetColumn))
+  )
+}
+
+/** Attaching a post to a tag changes the post's tags. */
+function watchTargets({ relationship, added, removed }: Relinking): Watch[] {
+  return relationship.branches.flatMap((branch) => {
+    const { target } = branch
+    if (!target.definition.history) return []
+    const fields = [...target.relationships.values()].filter(({ branches }) =>
+      branches.some((other) => mirrors(branch, other)),
+    )
+    const ids = [...added, ...removed]
+      .filter(({ type }) => type === target.type)
+      .map(({ id }) => id)
+    return fields.length > 0 && ids.length > 0
+      ? { resource: target, ids, fields, sent: () => ({}) }
+      : []
+  })
+}
+
+/** `others` are the watches of the writes that this one runs inside. What they will see is theirs to log. */
+function changesOf(
+  watch: Watch,
+  id: string,
+  after: Snapshot,
+  others: readonly Watch[],
+): [key: string, FieldChange][] {
+  const theirs = others
+    .filter(({ resource, ids }) => resource === watch.resource && ids.includes(id))
+    .flatMap(({ fields }) => fields)
+  return [...after].flatMap(([field, state]): [string, FieldChange][] => {
+    if (theirs.includes(field) && state.shown !== undefined) return []
+    const before = watch.before?.get(id)?.get(field) ?? emptyState(field)
+    const change = changeOf(before, state, watch.sent(field, id))
+    return change ? [[field.key, watch.erased?.has(id) ? {} : change]] : []
+  })
+}
+
+async function log(call: Call, watch: Watch, others: readonly Watch[]): Promise<void> {
+  const { resource, ids, fields, before } = watch
+  const entries: HistoryEntry[] = []
+  for (const [id, after] of await takeSnapshots(call, resource, ids, fields)) {
+    const changes = changesOf(watch, id, after, others)
+    if (before && changes.length === 0) continue
+    entries.push({
+      action: before ? 'update' : 'create',
+      subjectType: resource.type,
+      subjectId: id,
+      actorId: call.caller.userId,
+      reason: null,
+      counts: {},
+      changes: Object.fromEntries(changes),
+      createdAt: new Date(),
+    })
+  }
+  if (entries.length === 0) return
+  const { table } = resource
+  await writeAudit(call, table ? entries.map(await prepareEntries(call, table, ids)) : entries)
+}
+
+async function record<Result extends { id?: string }>(
+  call: Call,
+  write: Write,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  const own = write.resource.definition.history ? watchItself(write) : undefined
+  const watches = [own ?? [], ...(write.request?.links.map(watchTargets) ?? [])].flat()
+  for (const watch of watches.filter(({ ids }) => ids.length > 0))
+    watch.before = await takeSnapshots(call, watch.resource, watch.ids, watch.fields)
+  const open = watchesIn(call)
+  const others = [...open]
+  for (const watch of watches) open.add(watch)
+  const result = await work().finally(() => watches.forEach((watch) => open.delete(watch)))
+  if (result.id === undefined) return result
+  if (own && !own.before) own.ids = [result.id]
+  for (const watch of watches) await log(call, watch, others)
+  return result
+}
+
+/** Runs a write, which flushes what it changes, and logs that for the resources that have history. Without an id, nothing was written. */
+export function withHistory<Result extends { id?: string }>(
+  call: Call,
+  write: Write,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  return keepsChanges(call.api) ? record(call, write, work) : work()
+}

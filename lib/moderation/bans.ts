@@ -1,0 +1,112 @@
+// The one implementation of ban and unban. Callers have taken the cascade lock, locked the account and checked policies.
+import type { Call } from '../access/call.js'
+import { nextStamp, outwaitBan } from '../access/tokens.js'
+import { sqlState } from '../database/database-errors.js'
+import type { Counts, RestoreResult, TrashOptions } from '../definition/context.js'
+import { storedBan } from '../model/bans.js'
+import type { TableResource } from '../model/model.js'
+import type { BanColumns, Column, Table } from '../model/table.js'
+import { failure, JsonApiError } from '../protocol/errors.js'
+import { ROW } from '../sql/row-alias.js'
+import { join, quote, raw, sql } from '../sql/sql.js'
+import { hasIds } from '../sql/keys.js'
+import { journalled, type Root } from '../log/journal.js'
+import { logSkippedRows } from '../log/skipped-rows.js'
+import { Closure } from '../cascade/closure.js'
+import { hideDescendants } from '../cascade/hide.js'
+import { reveal } from '../cascade/reveal/reveal.js'
+import type { LeftRows } from '../cascade/reveal/revealable.js'
+import { refuseProtectedAccounts } from './protected-accounts.js'
+
+/** Writes those of the ban's columns that the table has. An undefined value leaves its column as it is. */
+export async function writeBan(
+  { db }: Call,
+  table: Table,
+  id: string,
+  values: Partial<Record<keyof BanColumns, Date | string | null>>,
+): Promise<void> {
+  const assignments = Object.entries(table.ban ?? {}).flatMap(
+    ([name, column]: [string, Column]) => {
+      const value = values[name as keyof BanColumns]
+      const stored = value instanceof Date ? column.toDatabase(value) : value
+      return value === undefined ? [] : [sql`${raw(quote(column.name))} = ${stored}`]
+    },
+  )
+  await db.rows(
+    sql`update ${db.table(table.meta)} ${raw(ROW)} set ${join(assignments, ', ')} where ${hasIds(table.key, ROW, [id])}`,
+  )
+}
+
+/** A ban makes a trashed account claim its unique values again, where the host asks for that. */
+function refuseTakenValue(error: unknown): never {
+  if (sqlState(error) !== '23505') throw error
+  const detail =
+    'This account is in the trash, and another one has taken its unique value since. Ban that one, or change the value first.'
+  throw new JsonApiError({ status: 409, detail }, { cause: error })
+}
+
+export function isOwnAccount({ api, caller }: Call, table: Table, id: string): boolean {
+  return table.base === api.users?.table?.base && id === caller.userId
+}
+
+/** Bans the account, or with `expiresAt` gives its running ban another end. */
+export async function ban(
+  call: Call,
+  accounts: TableResource,
+  account: Root,
+  options: TrashOptions & { expiresAt?: Date | null },
+): Promise<Counts> {
+  const { table, type } = accounts
+  const { reason, expiresAt } = options
+  if (isOwnAccount(call, table, account.id)) throw failure('self-ban', 'Nobody can ban themselves.')
+  const closure = Closure.of(call.db, table, [account.id])
+  await refuseProtectedAccounts(call, closure)
+  const isRunning = storedBan(table, account.record) !== undefined
+  if (isRunning && expiresAt === undefined) {
+    const hint = table.ban?.expiresAt ? ' To change when the ban ends, send meta.expiresAt.' : ''
+    throw failure('already-banned', `${type} ${account.id} is banned already.${hint}`)
+  }
+  return journalled(call, 'ban', accounts, [account], options, async (tally) => {
+    if (isRunning)
+      return writeBan(call, table, account.id, {
+        expiresAt,
+        reason: reason?.trim() ? reason : undefined,
+      })
+    const at = new Date()
+    const values = { at, by: call.caller.userId, reason, expiresAt: expiresAt ?? null }
+    await writeBan(call, table, account.id, values).catch(refuseTakenValue)
+    await hideDescendants(closure, tally, at)
+  })
+}
+
+export async function unban(
+  call: Call,
+  accounts: TableResource,
+  account: Root,
+  options: TrashOptions,
+): Promise<RestoreResult> {
+  const { table, type } = accounts
+  const bannedAt = storedBan(table, account.record)?.bannedAt
+  if (!bannedAt) throw failure('not-banned', `${type} ${account.id} is not banned.`)
+  let skipped: RestoreResult['skipped'] = []
+  const left: LeftRows[] = []
+  const counts = await journalled(call, 'unban', accounts, [account], options, async (tally) => {
+    // While the ban stands, the account's tokens still say who is calling, for the 403 and for an appeal. From here on they are dead.
+    const revokedAt = nextStamp(table, account.record, bannedAt)
+    await writeBan(call, table, account.id, {
+      revokedAt,
+      at: null,
+      by: null,
+      reason: null,
+      expiresAt: null,
+    })
+    skipped = await reveal(call, table, [account.id], tally, {
+      restoring: new Set(),
+      skipConflicts: true,
+      left,
+    })
+  })
+  await logSkippedRows(call, 'an unban', left, options)
+  call.context.afterCommit(() => outwaitBan(call.caller.request, bannedAt))
+  return { counts, skipped }
+}

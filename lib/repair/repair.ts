@@ -1,0 +1,137 @@
+import type { Call } from '../access/call.js'
+import { sqlState } from '../database/database-errors.js'
+import { inTurn } from '../transactions/joining.js'
+import { transact } from '../transactions/transaction.js'
+import type { RepairOptions, RepairResult } from '../definition/repair.js'
+import type { Table } from '../model/table.js'
+import { addCounts, typeOf } from '../cascade/tally.js'
+import { markedTables, scanning } from './faults.js'
+import { forecast, isRefusal, MAX_LISTED } from './forecast.js'
+import { bringBackRows, clearMarkers, hideRows, type Mend } from './mends.js'
+import {
+  hiddenInCycles,
+  hiddenUnderLiveParents,
+  liveUnderHiddenParent,
+  type Search,
+  staleMarkers,
+} from './suspects.js'
+
+const DEFAULT_BATCH_SIZE = 1000
+/** The ids that one search fetches, unless a batch is larger. */
+const PAGE_SIZE = 20_000
+
+/** A constraint, deferred or not, and a trigger's `raise` are about the rows too. */
+function whyRefused(error: unknown): string | undefined {
+  if (isRefusal(error)) return error.message
+  return /^(23...|P0001)$/.test(sqlState(error))
+    ? 'A rule of the database refuses the change.'
+    : undefined
+}
+
+class Repair {
+  readonly result: RepairResult = {
+    hidden: {},
+    restored: {},
+    unmarked: {},
+    skipped: [],
+    blocked: [],
+  }
+
+  constructor(
+    private readonly call: Call,
+    private readonly options: RepairOptions & { batchSize: number },
+  ) {}
+
+  /** Hiding comes first: no row then shows for a moment under a cause, and those that go free their unique values. */
+  async run(): Promise<void> {
+    await this.sweep(liveUnderHiddenParent, hideRows)
+    await this.sweep(hiddenUnderLiveParents, bringBackRows)
+    await this.sweep(hiddenInCycles, bringBackRows)
+    // A skipped row is a new cause.
+    if (this.result.skipped.length > 0) await this.sweep(liveUnderHiddenParent, hideRows)
+    await this.sweep(staleMarkers, clearMarkers)
+  }
+
+  /** Goes once through each table, in key order. */
+  private async sweep(search: Search, mend: Mend): Promise<void> {
+    const { batchSize, signal, onProgress } = this.options
+    const size = Math.max(PAGE_SIZE, batchSize)
+    for (const table of markedTables(this.call)) {
+      let after: string | undefined
+      do {
+        if (signal?.aborted) return
+        const ids = await scanning(this.call, (call) => search(call, table, { after, size }))
+        for (let start = 0; start < ids.length && !signal?.aborted; start += batchSize) {
+          await this.mendBatch(mend, table, ids.slice(start, start + batchSize))
+          await onProgress?.(structuredClone(this.result))
+        }
+        after = ids[size - 1]
+      } while (after !== undefined)
+    }
+  }
+
+  /** A batch that is refused is halved, so that one row does not hold up the others. */
+  private async mendBatch(mend: Mend, table: Table, ids: readonly string[]): Promise<void> {
+    const { reason = 'Repair', quiet } = this.options
+    const work = (call: Call) => mend(call, table, ids, { reason, quiet })
+    try {
+      this.add(await inTurn(this.call, () => transact(this.call, work)))
+    } catch (error) {
+      const detail = whyRefused(error)
+      if (detail === undefined) throw error
+      if (ids.length === 1) return this.block(table, ids[0] as string, detail)
+      const half = Math.ceil(ids.length / 2)
+      await this.mendBatch(mend, table, ids.slice(0, half))
+      await this.mendBatch(mend, table, ids.slice(half))
+    }
+  }
+
+  private add({ hidden = {}, restored = {}, unmarked = {}, skipped = [] }: Partial<RepairResult>) {
+    const { result } = this
+    addCounts(result.hidden, hidden)
+    addCounts(result.restored, restored)
+    addCounts(result.unmarked, unmarked)
+    result.skipped.push(...skipped.slice(0, MAX_LISTED - result.skipped.length))
+  }
+
+  private block(table: Table, id: string, detail: string): void {
+    const { blocked } = this.result
+    const type = typeOf(this.call, table)
+    const isListed = blocked.some((each) => each.type === type && each.id === id)
+    if (!isListed && blocked.length < MAX_LISTED) blocked.push({ type, id, detail })
+  }
+}
+
+/** Thrown to roll a rehearsal back. */
+class Rehearsed extends Error {
+  constructor(readonly result: RepairResult) {
+    super()
+  }
+}
+
+/** A whole repair, without hooks, in a transaction that is rolled back. */
+function rehearse(outer: Call, batchSize: number): Promise<RepairResult> {
+  return scanning<never>(outer, async (call) => {
+    const repairing = new Repair(call, { batchSize, quiet: true })
+    await repairing.run()
+    throw new Rehearsed(repairing.result)
+  }).catch((error: unknown) => {
+    if (error instanceof Rehearsed) return error.result
+    throw error
+  })
+}
+
+/** Brings the stored rows back in line with the undo rule. */
+export async function repair(call: Call, options: RepairOptions): Promise<RepairResult> {
+  const { batchSize = DEFAULT_BATCH_SIZE } = options
+  if (!Number.isSafeInteger(batchSize) || batchSize < 1)
+    throw new RangeError('batchSize must be a whole number from 1 up.')
+  if (options.dryRun) {
+    const result = (await scanning(call, forecast)) ?? (await rehearse(call, batchSize))
+    await options.onProgress?.(structuredClone(result))
+    return result
+  }
+  const repairing = new Repair(call, { ...options, batchSize })
+  await repairing.run()
+  return repairing.result
+}
