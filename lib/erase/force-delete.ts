@@ -5,7 +5,10 @@ import type { Counts, TrashOptions } from '../definition/context.js'
 import type { AnyRecord, TableResource } from '../model/model.js'
 import { throwAny } from '../protocol/errors.js'
 import { loadEntities } from '../read/run/entities.js'
-import { raw } from '../sql/sql.js'
+import { hasIds } from '../sql/keys.js'
+import { ROW } from '../sql/row-alias.js'
+import { FALSE, raw, sql } from '../sql/sql.js'
+import { closeHistories, hasReusableHistory } from '../log/history/reused-ids.js'
 import { journalled, type Root } from '../log/journal.js'
 import { Tally } from '../cascade/tally.js'
 import { announceRecords, listenersOf } from './cascaded-records.js'
@@ -66,6 +69,25 @@ function noticesChanges(plan: RemovalPlan): boolean {
   return plan.tables.every((table) => isMereLinks(plan, table) || (table.stored && hasKey(table)))
 }
 
+/** Ends the history of the rows that go. The roots are left out where they get an entry of their own. */
+async function closeHistoriesOf(
+  call: Call,
+  removal: Removal,
+  loggedRoots: readonly string[],
+  action: 'force-delete' | 'purge',
+): Promise<void> {
+  for (const table of removal.plan.tables) {
+    const { entity } = table
+    if (!entity || !hasReusableHistory(call, entity)) continue
+    const isLogged = removal.plan.roots.includes(table)
+      ? hasIds(entity.key, ROW, loggedRoots)
+      : FALSE
+    const ids = sql`${removal.with()} select ${raw(entity.key.at(ROW))}::text
+      from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)} and not ${isLogged}`
+    await closeHistories(call, entity, ids, action)
+  }
+}
+
 export async function forceDelete(
   call: Call,
   resource: TableResource,
@@ -79,6 +101,7 @@ export async function forceDelete(
   const listeners = options.quiet ? [] : listenersOf(call, plan)
   const optimistic = purging?.optimistic && noticesChanges(plan) && listeners.length === 0
   const action = purging ? 'purge' : 'force-delete'
+  const isLogged = resource.softDelete !== undefined || resource === call.api.users
   const circumstances = { purgeAt: purging?.purgeAt }
   if (plan.takes.length + plan.blocks.length > 0) await withoutJit(call)
   // The hook may clear references, but need not hear of what cannot go in any case.
@@ -91,14 +114,14 @@ export async function forceDelete(
     if (!optimistic) throwAny(await findObstacles(call, removal, obstacles))
     if (listeners.length > 0)
       await announceRecords(call, removal, listeners, { action, reason: options.reason })
+    await closeHistoriesOf(call, removal, isLogged ? ids : [], action)
     const remove = (): ReturnType<typeof deleteRows> =>
       deleteRows(call, removal, tally, optimistic ? obstacles : undefined)
     await withOrmEvents(call, resource, ids, () =>
       purging ? refuseUnseenRows(call, removal, remove) : remove(),
     )
   }
-  if (resource.softDelete || resource === call.api.users)
-    return journalled(call, action, resource, roots, options, erase)
+  if (isLogged) return journalled(call, action, resource, roots, options, erase)
   const tally = new Tally(call, true)
   await call.em.flush()
   await erase(tally)

@@ -12,6 +12,7 @@ import { idsByType } from '../../read/sources.js'
 import { TRUE } from '../../sql/sql.js'
 import { isMadeWithChanges } from '../audit-entity.js'
 import { withoutHiddenLinks } from './logged-links.js'
+import { closedEntries } from './reused-ids.js'
 
 /** The order in which they are shown; jsonb keeps another. */
 const SIDES = ['from', 'to', 'added', 'removed'] as const
@@ -70,10 +71,10 @@ async function shownChanges(
   sights: Sights,
   masked: ReadonlyMap<FieldChange, FieldChange>,
   entry: HistoryEntry,
+  subject: LoadedResource | undefined,
 ): Promise<unknown> {
-  const { subjectType: type, subjectId: id, changes } = entry
-  if (!changes || !knows(sights, { type, id })) return null
-  const record = sights.get(type)?.found.get(id)?.record
+  if (!entry.changes || !(subject ?? sights.get(entry.subjectType)?.seesAll)) return null
+  const record = subject?.record
   const shown: Record<string, FieldChange> = {}
   for (const [field, logged] of fieldChanges(call.api, entry)) {
     const change = masked.get(logged) ?? logged
@@ -88,6 +89,26 @@ async function shownChanges(
   return shown
 }
 
+/** The row that each entry is about, where it is still there and the reader sees it. */
+async function subjectsOf(
+  call: Call,
+  sights: Sights,
+  entries: readonly HistoryEntry[],
+): Promise<Map<HistoryEntry, LoadedResource | undefined>> {
+  const subjects = new Map<HistoryEntry, LoadedResource | undefined>()
+  for (const [type, { found }] of sights) {
+    const own = entries.filter(
+      ({ subjectType, subjectId, changes }) =>
+        changes && subjectType === type && found.has(subjectId),
+    )
+    if (own.length === 0) continue
+    for (const entry of own) subjects.set(entry, found.get(entry.subjectId))
+    const resource = call.api.registry.resources.get(type) as Resource
+    for (const entry of await closedEntries(call, resource, own)) subjects.delete(entry)
+  }
+  return subjects
+}
+
 async function loadChanges(call: Call, entries: readonly HistoryEntry[]): Promise<unknown[]> {
   const mentioned = entries.flatMap((entry) => (entry.changes ? mentionedIn(call.api, entry) : []))
   const sights: Sights = new Map()
@@ -97,8 +118,10 @@ async function loadChanges(call: Call, entries: readonly HistoryEntry[]): Promis
     call,
     entries.flatMap((entry) => fieldChanges(call.api, entry)),
   )
+  const subjects = await subjectsOf(call, sights, entries)
   const values: unknown[] = []
-  for (const entry of entries) values.push(await shownChanges(call, sights, masked, entry))
+  for (const entry of entries)
+    values.push(await shownChanges(call, sights, masked, entry, subjects.get(entry)))
   return values
 }
 
