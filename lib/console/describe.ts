@@ -5,6 +5,7 @@ import type { Call } from '../access/call.js'
 import { fieldAccess, mayViewTrash } from '../access/visibility.js'
 import { groupNames } from '../read/parse/filters.js'
 import type { Resource } from '../model/model.js'
+import { OPERATIONS, ruleOf } from '../model/operations.js'
 import { AUDIT_PROPERTIES } from '../log/audit-entity.js'
 import type { ActionName, Description, ResourceDescription } from './browser/description.js'
 import { describeAttribute, describeFields } from './describe-fields.js'
@@ -14,40 +15,44 @@ import { seesBansOf } from './desk/sources.js'
 import { searchNames, titleAttribute } from './naming.js'
 import type { ConsoleOptions } from './options.js'
 
-const ON_ONE = new Set(['ban', 'unban', 'export', 'anonymize'])
-
 /** The console uses the bulk form of what has one. */
-function actionOf(route: Route): string | undefined {
-  if (route.kind === 'resource') return route.name
-  if (route.kind !== 'built-in') return undefined
-  if (route.on === 'collection' || ON_ONE.has(route.name)) return route.name
-  return `${route.name}-one`
+const USED_BY_CONSOLE: ReadonlySet<string> = new Set<ActionName>([
+  'trash',
+  'restore',
+  'restore-one',
+  'force-delete',
+  'preview-delete',
+  'ban',
+  'unban',
+  'update',
+  'export',
+  'anonymize',
+])
+
+const isUsedByConsole = (name: string): name is ActionName => USED_BY_CONSOLE.has(name)
+
+/** Of an action with two routes, the one for the collection has the plain name. */
+function actionOf(route: Extract<Route, { kind: 'resource' | 'built-in' }>): string {
+  const isSecond =
+    route.kind === 'built-in' && route.on === 'resource' && OPERATIONS[route.name].onMany
+  return isSecond ? `${route.name}-one` : route.name
 }
 
 /** A policy that looks at the row can only be judged by the API, when the action is tried. */
 function describeActions(
-  { definition: { policy = {} } }: Resource,
+  resource: Resource,
   routes: readonly Route[],
   seesTrash: boolean,
 ): ResourceDescription['actions'] {
-  const possible: Record<ActionName, unknown> = {
-    trash: policy.trash,
-    restore: seesTrash && policy.restore,
-    'force-delete': policy.forceDelete,
-    'preview-delete': policy.trash || policy.forceDelete,
-    ban: policy.ban,
-    unban: policy.unban ?? policy.ban,
-    'restore-one': seesTrash && policy.restore,
-    update: policy.update,
-    export: policy.export,
-    anonymize: policy.anonymize,
+  const actions: ResourceDescription['actions'] = {}
+  for (const route of routes) {
+    if (route.kind !== 'resource' && route.kind !== 'built-in') continue
+    const name = actionOf(route)
+    const lacksTrash = OPERATIONS[route.name].alsoNeeds.includes('viewTrash') && !seesTrash
+    if (isUsedByConsole(name) && ruleOf(resource, route.name) && !lacksTrash)
+      actions[name] = route.path
   }
-  return Object.fromEntries(
-    routes.flatMap((route) => {
-      const name = actionOf(route) as ActionName
-      return possible[name] ? [[name, route.path]] : []
-    }),
-  )
+  return actions
 }
 
 function nameOf(resource: Resource, property: string | undefined): string | undefined {

@@ -1,13 +1,18 @@
 import type { Api } from '../access/call.js'
 import type { Family } from '../protocol/query-string.js'
-import { checkSegment } from '../model/compile/compile-resource.js'
 import type { BuiltInAction, StandardEndpoint } from '../definition/resource/definition.js'
-import { checkKeys, checkRules, DefinitionError } from '../definition/definition-error.js'
-import { offers, offersRelationship } from '../model/endpoints.js'
+import { DefinitionError } from '../definition/definition-error.js'
+import {
+  BUILT_IN_ACTIONS,
+  namesIn,
+  offers,
+  offersRelationship,
+  STANDARD_ENDPOINTS,
+} from '../model/operations.js'
 import type { Handler, RelationshipEndpoint } from '../definition/resource/field-definitions.js'
 import type { Relationship, Resource, TableResource } from '../model/model.js'
 import { runBatch } from './writes/atomic.js'
-import { type Action, checkAnswer, customAction } from './custom-action.js'
+import { type Action, customAction } from './custom-action.js'
 import type { Endpoint } from './api-request.js'
 import { exportCascade } from './reads/export.js'
 import { list } from './reads/list.js'
@@ -18,7 +23,7 @@ import { show } from './reads/show.js'
 import * as actions from './writes/trash-actions.js'
 import { create, relate, remove, update } from './writes/writes.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'
-import { checkRouteOptions } from '../model/compile/known-options.js'
+import { checkAction } from './check-action.js'
 
 export type Method = NonNullable<Action['method']>
 
@@ -46,31 +51,40 @@ export type Route = Purpose & {
 
 const DOCUMENT: Family[] = ['include', 'fields', 'withCount', 'withTrashedCount', 'withActions']
 export const ALL_FAMILIES: Family[] = [...DOCUMENT, 'filter', 'sort', 'page']
-const METHODS: Method[] = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
 
-const STANDARD: [StandardEndpoint, Method, string, Family[], typeof list][] = [
-  ['list', 'GET', '', ALL_FAMILIES, list],
-  ['create', 'POST', '', DOCUMENT, create],
-  ['show', 'GET', '/:id', [...DOCUMENT, 'filter'], show],
-  ['update', 'PATCH', '/:id', DOCUMENT, update],
-  ['delete', 'DELETE', '/:id', [], remove],
-]
+/** The function behind an operation's route, and the query parameter families that it takes. */
+type Implementation<Run> = [run: Run, families: Family[]]
 
-const BUILT_IN: [BuiltInAction, Action['on'], Method, Family[], actions.ActionEndpoint][] = [
-  ['trash', 'resource', 'POST', DOCUMENT, actions.trashOne],
-  ['restore', 'resource', 'POST', DOCUMENT, actions.restoreOne],
-  ['force-delete', 'resource', 'DELETE', [], actions.forceDeleteOne],
-  ['preview-delete', 'resource', 'GET', [], actions.previewOne],
-  ['export', 'resource', 'GET', ['fields', 'page'], exportCascade],
-  ['ban', 'resource', 'POST', DOCUMENT, actions.banOne],
-  ['unban', 'resource', 'POST', DOCUMENT, actions.unbanOne],
-  ['anonymize', 'resource', 'POST', DOCUMENT, actions.anonymizeOne],
-  ['trash', 'collection', 'POST', [], actions.trashMany],
-  ['restore', 'collection', 'POST', [], actions.restoreMany],
-  ['force-delete', 'collection', 'POST', [], actions.forceDeleteMany],
-  ['preview-delete', 'collection', 'POST', [], actions.previewMany],
-  ['purge', 'collection', 'DELETE', [], actions.purgeExpired],
-]
+const STANDARD: Record<StandardEndpoint, Implementation<typeof list>> = {
+  list: [list, ALL_FAMILIES],
+  create: [create, DOCUMENT],
+  show: [show, [...DOCUMENT, 'filter']],
+  update: [update, DOCUMENT],
+  delete: [remove, []],
+}
+
+const BUILT_IN: Record<
+  Action['on'],
+  Partial<Record<BuiltInAction, Implementation<actions.ActionEndpoint>>>
+> = {
+  resource: {
+    trash: [actions.trashOne, DOCUMENT],
+    restore: [actions.restoreOne, DOCUMENT],
+    'force-delete': [actions.forceDeleteOne, []],
+    'preview-delete': [actions.previewOne, []],
+    export: [exportCascade, ['fields', 'page']],
+    ban: [actions.banOne, DOCUMENT],
+    unban: [actions.unbanOne, DOCUMENT],
+    anonymize: [actions.anonymizeOne, DOCUMENT],
+  },
+  collection: {
+    trash: [actions.trashMany, []],
+    restore: [actions.restoreMany, []],
+    'force-delete': [actions.forceDeleteMany, []],
+    'preview-delete': [actions.previewMany, []],
+    purge: [actions.purgeExpired, []],
+  },
+}
 
 function replaceable(
   resource: Resource,
@@ -90,19 +104,22 @@ function replaceable(
 }
 
 function standardRoutes(resource: Resource): Route[] {
-  return STANDARD.filter(([name]) => offers(resource, name)).map(
-    ([name, method, path, families, run]) => ({
+  const offered = namesIn(STANDARD_ENDPOINTS).filter((name) => offers(resource, name))
+  return offered.map((name) => {
+    const { onOne, onMany } = STANDARD_ENDPOINTS[name]
+    const method = (onOne ?? onMany) as Method
+    const [run, families] = STANDARD[name]
+    const handler = resource.definition.handlers?.[name]
+    return {
       kind: 'resource',
       name,
       resource,
       method,
-      path: `/${resource.path}${path}`,
+      path: onOne ? `/${resource.path}/:id` : `/${resource.path}`,
       families,
-      endpoint: replaceable(resource, resource.definition.handlers?.[name], method, (request) =>
-        run(request, resource),
-      ),
-    }),
-  )
+      endpoint: replaceable(resource, handler, method, (request) => run(request, resource)),
+    }
+  })
 }
 
 function relationshipRoutes(relationship: Relationship): Route[] {
@@ -134,89 +151,58 @@ function relationshipRoutes(relationship: Relationship): Route[] {
     }))
 }
 
-function checkAction(api: Api, resource: Resource, name: string, action: Action): void {
-  const place = `Resource "${resource.type}", action "${name}"`
-  checkSegment(place, name)
-  checkKeys(place, action, [
-    'on',
-    'method',
-    'body',
-    'answer',
-    'policy',
-    'handler',
-    'allowBanned',
-    'summary',
-    'withTrashed',
-    'route',
-  ])
-  checkRouteOptions(`${place}, route`, action.route)
-  checkAnswer(`${place}, answer`, action, api.registry.resources)
-  if (action.on !== 'resource' && action.on !== 'collection')
-    throw new DefinitionError(place, 'on must be "resource" or "collection".')
-  if (!METHODS.includes(action.method ?? 'POST'))
-    throw new DefinitionError(place, `method must be one of ${METHODS.join(', ')}.`)
-  if (typeof action.handler !== 'function')
-    throw new DefinitionError(place, 'it has no handler. Add one.')
-  if (action.policy === undefined)
-    throw new DefinitionError(
-      place,
-      'it has no policy, so nobody could run it. Add one; true allows anyone.',
-    )
-  checkRules(place, action, ['policy'])
-  if (isSafeMethod(action.method) && action.body)
-    throw new DefinitionError(
-      place,
-      `${action.method === 'GET' ? 'a GET' : 'an OPTIONS request'} has no body. Remove body, or use another method.`,
-    )
+function actionPath(api: Api, resource: Resource, on: Action['on'], name: string): string {
+  const { actionPrefix = '-actions' } = api.options
+  const segments = [resource.path, on === 'resource' && ':id', actionPrefix, name]
+  return `/${segments.filter(Boolean).join('/')}`
 }
 
-function actionRoutes(api: Api, resource: Resource): Route[] {
-  const { actionPrefix = '-actions' } = api.options
-  const pathOf = (on: Action['on'], name: string): string =>
-    [
-      '',
-      resource.path,
-      ...(on === 'resource' ? [':id'] : []),
-      ...(actionPrefix ? [actionPrefix] : []),
-      name,
-    ].join('/')
-  const custom = (resource.definition.actions ?? {}) as Record<string, Action>
+/** Several resources may share the accounts' entity. Beside the users, only those that say so get the routes of bans. */
+function wantsBanRoutes(api: Api, resource: Resource): boolean {
   const { policy } = resource.definition
-  const builtIn = BUILT_IN.filter(
-    ([name, on]) =>
-      offers(resource, name) &&
-      custom[name]?.on !== on &&
-      (!name.endsWith('ban') ||
-        resource === api.users ||
-        (policy?.ban ?? policy?.unban) !== undefined),
-  )
-  return [
-    ...builtIn.map(([name, on, method, families, run]): Route => ({
+  return resource === api.users || (policy?.ban ?? policy?.unban) !== undefined
+}
+
+function builtInRoutes(api: Api, resource: Resource, on: Action['on']): Route[] {
+  const routes: Route[] = []
+  for (const name of namesIn(BUILT_IN_ACTIONS)) {
+    const method = BUILT_IN_ACTIONS[name][on === 'resource' ? 'onOne' : 'onMany']
+    const implementation = BUILT_IN[on][name]
+    const isReplaced = resource.definition.actions?.[name]?.on === on
+    if (!method || !implementation || isReplaced || !offers(resource, name)) continue
+    if ((name === 'ban' || name === 'unban') && !wantsBanRoutes(api, resource)) continue
+    const [run, families] = implementation
+    routes.push({
       kind: 'built-in',
       name,
       resource,
       on,
       method,
-      path: pathOf(on, name),
+      path: actionPath(api, resource, on, name),
       families,
       endpoint: (request) => run(request, resource as TableResource),
-    })),
-    ...Object.entries(custom).map(([name, action]): Route => {
-      checkAction(api, resource, name, action)
-      const { on, method = 'POST' } = action
-      return {
-        kind: 'action',
-        name,
-        resource,
-        on,
-        action,
-        method,
-        path: pathOf(on, name),
-        families: ALL_FAMILIES,
-        endpoint: customAction(resource, name, action),
-      }
-    }),
-  ]
+    })
+  }
+  return routes
+}
+
+function customRoutes(api: Api, resource: Resource): Route[] {
+  const custom = (resource.definition.actions ?? {}) as Record<string, Action>
+  return Object.entries(custom).map(([name, action]) => {
+    checkAction(api, resource, name, action)
+    const { on, method = 'POST' } = action
+    return {
+      kind: 'action',
+      name,
+      resource,
+      on,
+      action,
+      method,
+      path: actionPath(api, resource, on, name),
+      families: ALL_FAMILIES,
+      endpoint: customAction(resource, name, action),
+    }
+  })
 }
 
 function describe(route: Route): string {
@@ -235,7 +221,9 @@ export function routeTable(api: Api): Route[] {
   const routes = [...api.registry.resources.values()].flatMap((resource) => [
     ...standardRoutes(resource),
     ...[...resource.relationships.values()].flatMap(relationshipRoutes),
-    ...actionRoutes(api, resource),
+    ...builtInRoutes(api, resource, 'resource'),
+    ...builtInRoutes(api, resource, 'collection'),
+    ...customRoutes(api, resource),
   ])
   for (const route of routes)
     if (!isSafeMethod(route.method) && !route.path.includes('/:id'))

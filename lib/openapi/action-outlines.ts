@@ -1,6 +1,6 @@
 import type { Route } from '../endpoints/routes.js'
 import type { BuiltInAction } from '../definition/resource/definition.js'
-import { offers } from '../model/endpoints.js'
+import { offers } from '../model/operations.js'
 import type { Resource } from '../model/model.js'
 import { validatorFor } from '../model/values/validation.js'
 import type { JsonSchema } from '../model/values/value-type.js'

@@ -1,9 +1,9 @@
 // Which routes a guest can use. A policy is code, so only a rule that is `true` is known to admit one.
 import type { Route } from '../endpoints/routes.js'
 import type { Policy } from '../definition/resource/behaviour-definitions.js'
-import type { BuiltInAction, StandardEndpoint } from '../definition/resource/definition.js'
 import type { RelationshipEndpoint } from '../definition/resource/field-definitions.js'
 import type { AnyRecord, Relationship, Resource } from '../model/model.js'
+import { type OperationName, OPERATIONS, ruleOf } from '../model/operations.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'
 import { targetsOf } from './schemas/resources.js'
 
@@ -11,32 +11,9 @@ const areOpen = (rules: readonly unknown[]): boolean => rules.every((rule) => ru
 
 const policyOf = ({ definition }: Resource): Policy<AnyRecord> => definition.policy ?? {}
 
-function ownRules(resource: Resource, name: StandardEndpoint | BuiltInAction): unknown[] {
-  const policy = policyOf(resource)
-  const { read } = policy
-  const meaning = resource.softDelete?.delete
-  switch (name) {
-    case 'list':
-      return [read, policy.list ?? true]
-    case 'show':
-      return [read]
-    case 'create':
-    case 'purge':
-      return [policy[name]]
-    case 'delete':
-      if (meaning === undefined) return [read, policy.delete]
-      return [read, meaning === 'force' ? policy.forceDelete : policy.trash]
-    case 'restore':
-      return [read, policy.viewTrash, policy.restore]
-    case 'force-delete':
-      return [read, policy.forceDelete]
-    case 'preview-delete':
-      return [read, policy.forceDelete === true || policy.trash]
-    case 'unban':
-      return [read, policy.unban ?? policy.ban]
-    default:
-      return [read, policy[name]]
-  }
+function ownRules(resource: Resource, name: OperationName): unknown[] {
+  const others = OPERATIONS[name].alsoNeeds.map((each) => policyOf(resource)[each])
+  return [ruleOf(resource, name), ...others]
 }
 
 function relationshipRules(relationship: Relationship, name: RelationshipEndpoint): unknown[] {

@@ -15,6 +15,7 @@ import type { TrashOptions } from '../definition/context.js'
 import type { SafeDeleteResult } from '../definition/repair.js'
 import type { IdentifierInput } from '../protocol/request-document.js'
 import { addCounts } from '../cascade/tally.js'
+import { ruleOf } from '../model/operations.js'
 import { NO_RELATED } from '../model/query.js'
 import { forceDelete } from '../erase/force-delete.js'
 import { trash } from '../trash/lifecycle.js'
@@ -99,12 +100,11 @@ export async function deleteResource(
 ): Promise<Answer | undefined> {
   const meaning = resource.softDelete?.delete
   const trashed = meaning === 'force' ? 'with' : trashedAtOwnUrl(resource)
-  const action = meaning === undefined ? 'delete' : meaning === 'force' ? 'forceDelete' : 'trash'
   const item = await lockIfAllowed(call, {
     lock: meaning === 'trash' ? 'no key update' : 'update',
     find: (lock) => requireResource(call, resource, id, { trashed, related: NO_RELATED, lock }),
     decide: (found) => authorizeDelete(call, found),
-    rules: [resource.definition.policy?.[action]],
+    rules: [ruleOf(resource, 'delete')],
     prepare: () => lockCascades(call, resource.table),
   })
   await checkPrecondition(call, item, options.preconditions)

@@ -1,7 +1,7 @@
 // What has been done lately, and what the purge will do this week.
 import type { Call } from '../../access/call.js'
 import { allows } from '../../access/visibility.js'
-import { offers } from '../../model/endpoints.js'
+import { offers } from '../../model/operations.js'
 import type { TableResource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { badParameter, quoted } from '../../protocol/errors.js'

@@ -2,7 +2,7 @@
 import type { Call } from '../../access/call.js'
 import { fieldAccess, shows } from '../../access/visibility.js'
 import { joinsInSql } from '../../model/compile/compile-relationship.js'
-import { offersRelationship } from '../../model/endpoints.js'
+import { offersRelationship } from '../../model/operations.js'
 import type { Branch, LoadedResource, TableResource } from '../../model/model.js'
 import { NO_RELATED } from '../../model/query.js'
 import type { Table } from '../../model/table.js'

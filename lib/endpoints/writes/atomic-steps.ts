@@ -17,7 +17,7 @@ import {
   parseLinkage,
   primaryData,
 } from '../../protocol/request-document.js'
-import { offers, offersRelationship } from '../../model/endpoints.js'
+import { offers, offersRelationship } from '../../model/operations.js'
 import type { Resource } from '../../model/model.js'
 import { type ApiRequest, writeOptions } from '../api-request.js'
 import { parseInput } from './writes.js'

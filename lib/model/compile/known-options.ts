@@ -16,10 +16,8 @@ import { DEFAULT_LIMITS } from '../../protocol/limits.js'
 import { isObject } from '../../protocol/request-document.js'
 import { encode } from '../values/value-type.js'
 import {
-  ACTIONS,
   ATTRIBUTE,
   AUTH,
-  ENDPOINTS,
   ERRORS,
   HOOKS,
   PAGE,
@@ -31,6 +29,7 @@ import {
   ROUTE,
   SOFT_DELETE,
 } from './option-names.js'
+import { namesIn, OPERATIONS, STANDARD_ENDPOINTS } from '../operations.js'
 
 export function checkRouteOptions(place: string, route: RouteOptions | undefined): void {
   checkKeys(place, route, ROUTE)
@@ -118,7 +117,7 @@ export function checkResourceOptions(place: string, definition: AnyDefinition): 
   checkRules(`${place}, policy`, definition.policy)
   checkKeys(`${place}, hooks`, definition.hooks, HOOKS)
   checkCallbacks(`${place}, hooks`, definition.hooks)
-  checkKeys(`${place}, handlers`, definition.handlers, ENDPOINTS)
+  checkKeys(`${place}, handlers`, definition.handlers, namesIn(STANDARD_ENDPOINTS))
   checkCallbacks(`${place}, handlers`, definition.handlers)
   checkKeys(`${place}, id`, definition.id, ['pattern', 'clientGenerated', 'sortable'])
   checkPattern(place, 'id.pattern', definition.id?.pattern)
@@ -130,7 +129,7 @@ export function checkResourceOptions(place: string, definition: AnyDefinition): 
     definition.softDelete === true ? undefined : definition.softDelete || undefined,
     SOFT_DELETE,
   )
-  checkEndpoints(place, definition, [...ENDPOINTS, ...ACTIONS])
+  checkEndpoints(place, definition, namesIn(OPERATIONS))
   for (const [name, attribute] of Object.entries(definition.attributes ?? {}))
     checkField(`${place}, attribute "${name}"`, attribute, ATTRIBUTE)
   for (const [name, relationship] of Object.entries(definition.relationships ?? {}))

@@ -1,11 +1,9 @@
 // The names that each kind of definition takes. The compiler keeps every list in step with its type.
 import type { Hooks, Policy } from '../../definition/resource/behaviour-definitions.js'
 import type {
-  BuiltInAction,
   PageDefinition,
   RouteOptions,
   SoftDeleteDefinition,
-  StandardEndpoint,
 } from '../../definition/resource/definition.js'
 import { keysOf } from '../../definition/definition-error.js'
 import type {
@@ -194,24 +192,6 @@ export const SOFT_DELETE = keysOf<SoftDeleteDefinition<object>>({
   forceDeleteAllowed: 0,
 })
 export const PAGE = keysOf<PageDefinition>({ strategy: 0, size: 0, maxSize: 0, count: 0 })
-export const ENDPOINTS = keysOf<Record<StandardEndpoint, 0>>({
-  list: 0,
-  show: 0,
-  create: 0,
-  update: 0,
-  delete: 0,
-})
-export const ACTIONS = keysOf<Record<BuiltInAction, 0>>({
-  trash: 0,
-  restore: 0,
-  'force-delete': 0,
-  'preview-delete': 0,
-  export: 0,
-  purge: 0,
-  ban: 0,
-  unban: 0,
-  anonymize: 0,
-})
 export const RELATIONSHIP_ENDPOINTS = keysOf<Record<RelationshipEndpoint, 0>>({
   related: 0,
   show: 0,

@@ -1,5 +1,5 @@
 // The renderer of a plan: the JSON that is the same for every resource of a type, written out beforehand.
-import { offers, offersRelationship } from '../../model/endpoints.js'
+import { offers, offersRelationship } from '../../model/operations.js'
 import type { Attribute, Field, Relationship, Resource } from '../../model/model.js'
 import { isReplaceable } from '../../model/projection.js'
 import type { IncludeTree } from '../../model/query.js'

@@ -1,10 +1,10 @@
 import { authorize } from '../../access/authorize.js'
 import { Call } from '../../access/call.js'
-import type { Counts, RecordContext, ResourceRef, RestoreResult } from '../../definition/context.js'
+import type { Counts, ResourceRef, RestoreResult } from '../../definition/context.js'
 import { DefinitionError } from '../../definition/definition-error.js'
-import type { Rule } from '../../definition/resource/field-definitions.js'
 import { hasExpired, storedBan } from '../../model/bans.js'
-import type { AnyRecord, LoadedResource, TableResource } from '../../model/model.js'
+import type { LoadedResource, TableResource } from '../../model/model.js'
+import { ruleOf } from '../../model/operations.js'
 import { NO_RELATED } from '../../model/query.js'
 import { failure } from '../../protocol/errors.js'
 import { INSTANT_FORM, parseInstant } from '../../protocol/time.js'
@@ -32,13 +32,6 @@ export function bannableAccounts({ api }: Call, reference?: ResourceRef<unknown>
       )
 }
 
-export function banRule(
-  { definition: { policy } }: TableResource,
-  action: 'ban' | 'unban',
-): Rule<RecordContext<AnyRecord>> | undefined {
-  return policy?.[action] ?? policy?.ban
-}
-
 async function lockAccount(
   call: Call,
   accounts: TableResource,
@@ -46,7 +39,7 @@ async function lockAccount(
   action: 'ban' | 'unban',
   options: WriteOptions,
 ): Promise<LoadedResource> {
-  const rule = banRule(accounts, action)
+  const rule = ruleOf(accounts, action)
   const account = await lockIfAllowed(call, {
     lock: 'no key update',
     find: (lock) =>
@@ -102,7 +95,7 @@ export async function banAccount(
   if (running && expiresAt && (running.expiresAt === null || expiresAt < running.expiresAt))
     await authorize(
       call,
-      banRule(accounts, 'unban'),
+      ruleOf(accounts, 'unban'),
       { record: account.record },
       `shorten the ban of ${type} ${account.id}`,
     )

@@ -2,9 +2,16 @@
 import { authorize } from '../../access/authorize.js'
 import type { Call } from '../../access/call.js'
 import { allows, fieldAccess } from '../../access/visibility.js'
-import type { BuiltInAction } from '../../definition/resource/definition.js'
 import { storedBan } from '../../model/bans.js'
-import { offers } from '../../model/endpoints.js'
+import {
+  namesIn,
+  offers,
+  type OperationName,
+  OPERATIONS,
+  type RecordStatus,
+  ruleOf,
+  STANDARD_ENDPOINTS,
+} from '../../model/operations.js'
 import {
   hasTable,
   type LoadedResource,
@@ -23,25 +30,10 @@ import { hidingParents } from '../../cascade/hiding-parents.js'
 import { type State, stateOf } from '../../cascade/state.js'
 import { refuseProtectedAccounts } from '../../moderation/protected-accounts.js'
 import { isOwnAccount } from '../../moderation/bans.js'
-import { banRule } from './banning.js'
 import { mayWrite } from '../changes/writable.js'
 import { authorizeDelete } from '../delete.js'
 import { authorizeEditInTrash } from '../edits-in-trash.js'
 import { authorizeForceDelete } from './erasing.js'
-
-export const RECORD_ACTIONS = [
-  'update',
-  'delete',
-  'trash',
-  'restore',
-  'force-delete',
-  'export',
-  'ban',
-  'unban',
-  'anonymize',
-] as const satisfies readonly (BuiltInAction | 'update' | 'delete')[]
-
-type RecordAction = (typeof RECORD_ACTIONS)[number]
 
 /** A check refuses by resolving to false, or by throwing what its endpoint would send. */
 async function passes(check: () => unknown): Promise<boolean> {
@@ -65,6 +57,17 @@ async function protectedAmong(call: Call, table: Table, ids: string[]): Promise<
 const stateOfItem = ({ resource: { table }, record }: LoadedResource): State =>
   table ? stateOf(table, record) : 'live'
 
+function statusOf(item: LoadedResource): RecordStatus {
+  const { resource, record } = item
+  const state = stateOfItem(item)
+  return {
+    resource,
+    isTrashed: state === 'trashed',
+    isAtOwnUrl: state === 'live' || trashedAtOwnUrl(resource) === 'with',
+    isBanned: Boolean(resource.table && storedBan(resource.table, record)),
+  }
+}
+
 /** Judges records of one type. What takes a statement is read for all of them, when the first needs it. */
 class Judge {
   private protectedIds?: Promise<string[]>
@@ -82,11 +85,11 @@ class Judge {
       ([name, action]) => (action?.on === 'resource' ? [{ name, action }] : []),
     )
     const actions: string[] = []
-    for (const name of RECORD_ACTIONS) {
-      const isReplaced =
-        !['update', 'delete'].includes(name) && custom.some((each) => each.name === name)
-      if (offers(this.resource, name) && !isReplaced && (await passes(() => this.may(name, item))))
-        actions.push(name)
+    const status = statusOf(item)
+    for (const name of namesIn(OPERATIONS)) {
+      if (!offers(this.resource, name) || !OPERATIONS[name].appliesTo?.(status)) continue
+      const isReplaced = !(name in STANDARD_ENDPOINTS) && custom.some((each) => each.name === name)
+      if (!isReplaced && (await passes(() => this.may(name, item)))) actions.push(name)
     }
     for (const { name, action } of custom) {
       const isFound = action.withTrashed === true || stateOfItem(item) === 'live'
@@ -115,44 +118,23 @@ class Judge {
     return names
   }
 
-  private async may(action: RecordAction, item: LoadedResource): Promise<boolean> {
+  /** Asks the operation's own checks, where it has more than the rule of the policy. */
+  private async may(name: OperationName, item: LoadedResource): Promise<boolean> {
     const { call } = this
     const resource = this.resource as TableResource
-    const { policy = {} } = resource.definition
     const { id, record } = item
-    const state = stateOfItem(item)
-    const isAtOwnUrl = state === 'live' || trashedAtOwnUrl(resource) === 'with'
-    switch (action) {
-      case 'update':
-        return isAtOwnUrl && this.mayChange(item)
-      case 'delete':
-        if (resource.softDelete?.delete !== 'force' && (!isAtOwnUrl || state === 'trashed'))
-          return false
-        await authorizeDelete(call, item)
-        return this.isUnprotected(id)
-      case 'trash':
-        if (state === 'trashed') return false
-        return (await allows(call, policy.trash, { record })) && this.isUnprotected(id)
-      case 'restore':
-        return state === 'trashed' && this.mayRestore(resource.table, item)
-      case 'force-delete':
-        await authorizeForceDelete(call, resource, [item])
-        return this.isUnprotected(id)
-      case 'export':
-        return allows(call, policy.export, { record })
-      case 'ban': {
-        // A timed ban can be given another end.
-        if (storedBan(resource.table, record) && !resource.table.ban?.expiresAt) return false
-        if (isOwnAccount(call, resource.table, id)) return false
-        return (await allows(call, banRule(resource, 'ban'), { record })) && this.isUnprotected(id)
-      }
-      case 'unban':
-        if (!storedBan(resource.table, record)) return false
-        return allows(call, banRule(resource, 'unban'), { record })
-      case 'anonymize':
-        if (!(await allows(call, policy.anonymize, { record }))) return false
-        return resource.table.base !== call.api.users?.table?.base || this.isUnprotected(id)
-    }
+    if (name === 'update') return this.mayChange(item)
+    if (name === 'restore') return this.mayRestore(resource.table, item)
+    if (name === 'ban' && isOwnAccount(call, resource.table, id)) return false
+    if (name === 'delete') await authorizeDelete(call, item)
+    else if (name === 'force-delete') await authorizeForceDelete(call, resource, [item])
+    else if (!(await allows(call, ruleOf(resource, name), { record }))) return false
+    return !this.harmsAccounts(name) || this.isUnprotected(id)
+  }
+
+  private harmsAccounts(name: OperationName): boolean {
+    if (name === 'anonymize') return this.resource.table?.base === this.call.api.users?.table?.base
+    return name !== 'export' && name !== 'unban'
   }
 
   private async mayChange(item: LoadedResource): Promise<boolean> {
