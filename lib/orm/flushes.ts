@@ -1,6 +1,7 @@
 // Who would hear of a flush, and whether it has anything to write.
 import type { EventSubscriber } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
+import type { RowWrite } from './verdicts/verdict.js'
 import { queuesOf } from './versions.js'
 
 const own = new WeakSet<object>()
@@ -10,13 +11,25 @@ export function subscribeOwn(em: EntityManager, subscriber: EventSubscriber): vo
   em.getEventManager().registerSubscriber(subscriber)
 }
 
-const EVENTS = ['beforeFlush', 'onFlush', 'afterFlush', 'beforeCreate', 'afterCreate']
-
-/** Whether a subscriber of the host's could hear of a flush, or of a row that it inserts. */
-export function hostHearsFlushes(em: EntityManager): boolean {
+function hostHears(em: EntityManager, events: readonly string[]): boolean {
   for (const subscriber of em.getEventManager().getSubscribers())
-    if (!own.has(subscriber) && EVENTS.some((event) => event in subscriber)) return true
+    if (!own.has(subscriber) && events.some((event) => event in subscriber)) return true
   return false
+}
+
+const FLUSH_EVENTS = ['beforeFlush', 'onFlush', 'afterFlush']
+const EVENTS = {
+  insert: [...FLUSH_EVENTS, 'beforeCreate', 'afterCreate'],
+  update: [...FLUSH_EVENTS, 'beforeUpdate', 'afterUpdate'],
+}
+
+/** Whether a subscriber of the host's could hear of a flush, or of such a write in it. */
+export function hostHearsFlushes(em: EntityManager, write: RowWrite = 'insert'): boolean {
+  return hostHears(em, EVENTS[write])
+}
+
+export function hostHearsLoads(em: EntityManager): boolean {
+  return hostHears(em, ['onLoad'])
 }
 
 export function hasQueuedWrites(em: EntityManager): boolean {

@@ -1,0 +1,30 @@
+import type { EntityMetadata } from '@mikro-orm/core'
+import type { EntityManager } from '@mikro-orm/postgresql'
+import type { FastifyBaseLogger } from 'fastify'
+import { DefinitionError } from '../../definition/definition-error.js'
+import { objectionsTo } from '../../orm/verdicts/judge.js'
+import { cascadeGraph } from '../cascade-graph.js'
+import { hasTable } from '../model.js'
+import type { Registry } from '../registry.js'
+
+/** The entities that a resource serves or a cascade reaches. The host's others are not our concern. */
+function entitiesInUse(em: EntityManager, registry: Registry): Set<EntityMetadata> {
+  const served = [...registry.resources.values()].filter(hasTable).map(({ table }) => table)
+  const cascaded = cascadeGraph(em).edges.flatMap(({ parent, child }) => [parent, child])
+  return new Set([...served, ...cascaded].map(({ meta }) => meta))
+}
+
+/** Stops start-up or warns, as the verdicts on the ORM's options say. */
+export function checkOrmOptions(
+  em: EntityManager,
+  registry: Registry,
+  log: FastifyBaseLogger,
+): void {
+  for (const { code, place, fault, stopsStartUp } of objectionsTo(
+    em,
+    entitiesInUse(em, registry),
+  )) {
+    if (stopsStartUp) throw new DefinitionError(place, fault)
+    log.warn({ code }, `${place}: ${fault}`)
+  }
+}

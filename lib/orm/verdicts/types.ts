@@ -1,0 +1,30 @@
+// The verdicts on what a custom type, a subclass of `Type`, can define.
+import type { Type } from '@mikro-orm/core'
+import { honoured, noBearing, type PropertyUse, type Verdicts } from './verdict.js'
+
+/** What the ORM sets on each instance. */
+export const DERIVED_FROM_TYPE = [
+  'constructor',
+  '__mappedType',
+  'meta',
+  'platform',
+  'prop',
+] as const
+
+type Name = Exclude<keyof Type, (typeof DERIVED_FROM_TYPE)[number]>
+
+export const TYPE_OPTIONS: Verdicts<Name, PropertyUse> = {
+  convertToDatabaseValue: honoured(),
+  convertToJSValue: honoured(),
+  convertToDatabaseValueSQL: honoured({ needsFlush: true }),
+  convertToJSValueSQL: honoured(),
+  toJSON: honoured(),
+  getColumnType: honoured(),
+  runtimeType: honoured(),
+  compareAsType: honoured(),
+  compareValues: honoured({ needsFlush: (_use, write) => write === 'update' }),
+  ensureComparable: honoured(),
+  getDefaultLength: noBearing("It is for the schema generator. The API reads the column's type."),
+  name: noBearing('It names the type in messages.'),
+  fromJSON: noBearing("It is for the ORM's own cursors.", { only: 7 }),
+}
