@@ -261,8 +261,8 @@ async function runCase(t: Test, clientUrl: string, sql: Scene['sql'], given: Opt
   const first = subjects[0]!
   const compareWrite = async (byApi: () => Promise<any>, byOrm: (em: EntityManager) => unknown) => {
     const before = await stored()
-    const { status, document } = await byApi()
-    t.ok(status < 300, 'the write is accepted', { document })
+    const { statusCode, document } = await byApi()
+    t.ok(statusCode < 300, 'the write is accepted', { document })
     const ours = await stored()
     t.strictNotSame(ours, before, 'it changes a row')
     await reseed()
