@@ -28,7 +28,7 @@ export function consoleIndexes(entity: object): void {
   requireTable(place, meta)
 
   const byTime = (suffix: string, time: string, unless?: string): string =>
-    addIndex(meta, false, suffix, (columns, key) => {
+    addIndex(meta, suffix, (columns, key) => {
       const keys = [time, ...key].flatMap(columns).join(', ')
       const own = unless ? ` and ${columns(unless).join()} is not true` : ''
       return `(${keys}) where ${columns(time).join()} is not null${own}`
@@ -38,10 +38,9 @@ export function consoleIndexes(entity: object): void {
   if (!isLog) return
   addIndex(
     meta,
-    false,
     'action_time_index',
     (columns) => `(${['action', 'createdAt'].flatMap(columns).join(', ')})`,
   )
   if (!isMadeWithChanges(meta))
-    addIndex(meta, false, 'actor_index', (columns) => `(${columns('actorId').join()})`)
+    addIndex(meta, 'actor_index', (columns) => `(${columns('actorId').join()})`)
 }

@@ -108,14 +108,12 @@ export function softDeletable<E extends object>(
 
   addIndex(
     meta,
-    false,
     'live_index',
     (columns, key) =>
       `${listed(key.flatMap(columns))} where ${liveCondition(meta, columns(property).join())}`,
   )
   addIndex(
     meta,
-    false,
     'trashed_index',
     (columns, key) =>
       `${listed(key.flatMap(columns))} where ${columns(property).join()}${boolean ? '' : ' is not null'}`,
@@ -123,7 +121,7 @@ export function softDeletable<E extends object>(
   storage.parentIndexes = Object.fromEntries(
     parents.map((parent) => [
       parent,
-      addIndex(meta, false, `${parent}_cascade_index`, (columns) => listed(columns(parent))),
+      addIndex(meta, `${parent}_cascade_index`, (columns) => listed(columns(parent))),
     ]),
   )
 }
@@ -166,13 +164,14 @@ export function uniqueAmongLive<E extends object>(
     )
   // The migration diff compares such indexes by name, so the name says all that defines one.
   const suffix = `${properties.map((property) => (folded.includes(property) ? `lower_${property}` : property)).join('_')}_${ban ? 'live_or_banned' : 'live'}_unique`
-  addIndex(meta, true, suffix, (columns) => {
+  const definition = (columns: (property: string) => string[]): string => {
     const keys = properties.flatMap((property) =>
       columns(property).map((each) => (folded.includes(property) ? `lower(${each}::text)` : each)),
     )
     const banned = ban ? ` or ${columns(ban.at).join()} is not null` : ''
     return `${listed(keys)} where ${liveCondition(owner, columns(storage.property).join())}${banned}`
-  })
+  }
+  addIndex(meta, suffix, definition, { properties, folded })
 }
 
 /**
@@ -218,7 +217,6 @@ export function bannable<E extends object>(
   if (ownsTable(meta))
     addIndex(
       meta,
-      false,
       'ban_expiry_index',
       (columns) => `${listed(columns(expiresAt))} where ${columns(expiresAt).join()} is not null`,
     )

@@ -3,6 +3,8 @@ import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
 import { digest } from '../protocol/headers/etag.js'
 import { inCase } from '../protocol/member-names.js'
 import { DefinitionError } from './definition-error.js'
+import type { IndexColumns } from '../orm/adapter.js'
+import { addIndexTo } from '../orm/added-indexes.js'
 import { quote } from '../orm/quote.js'
 import { declaredMetadata, indexExpression } from '../orm/versions.js'
 
@@ -70,11 +72,24 @@ function declaredKey(meta: EntityMetadata): string[] {
 export const listed = (columns: readonly string[]): string =>
   `(${[...new Set(columns)].join(', ')})`
 
+/** What start-up needs to look for the index of a `uniqueAmongLive()`. */
+export interface LiveUnique {
+  properties: readonly string[]
+  /** Those of the properties in which case makes no difference. */
+  folded: readonly string[]
+  /** The statement that creates it, given the discovered entity and its table. */
+  sql(meta: EntityMetadata, place: { schema: string; table: string }): string
+}
+
+export function liveUniqueOf(index: object): LiveUnique | undefined {
+  return (index as { liveUnique?: LiveUnique }).liveUnique
+}
+
 export function addIndex(
   meta: EntityMetadata,
-  unique: boolean,
   suffix: string,
   definition: (columns: (property: string) => string[], key: readonly string[]) => string,
+  unique?: Omit<LiveUnique, 'sql'>,
 ): string {
   const table = (meta.tableName ?? inCase(meta.className, 'snake')).replace(/^.*\./, '')
   const whole = `${table}_${inCase(suffix, 'snake')}`
@@ -83,7 +98,10 @@ export function addIndex(
     Buffer.byteLength(whole) <= 63
       ? whole
       : `${whole.replace(/\W/g, '').slice(0, 54)}_${digest(whole).slice(0, 8)}`
-  const expression = indexExpression(lineage(meta), (target, { all, key = declaredKey(meta) }) => {
+  const statement = (
+    target: { name: string; schema?: string },
+    { all, key = declaredKey(meta) }: IndexColumns,
+  ): string => {
     const columns = (property: string): string[] => {
       const found = all[property]
       if (!found)
@@ -99,9 +117,16 @@ export function addIndex(
         ? `${quote(target.schema)}.${quote(target.name)}`
         : quote(target.name)
     return `create ${unique ? 'unique ' : ''}index ${quote(name)} on ${on} ${definition(columns, key)}`
-  })
-  if (unique) meta.uniques = [...meta.uniques, { name, expression }]
-  else meta.indexes = [...meta.indexes, { name, expression }]
+  }
+  const liveUnique: LiveUnique | undefined = unique && {
+    ...unique,
+    sql({ props, primaryKeys }, { schema, table }) {
+      const all = Object.fromEntries(props.map((prop) => [prop.name, prop.fieldNames]))
+      return statement({ name: table, schema }, { all, key: primaryKeys })
+    },
+  }
+  const index = { name, expression: indexExpression(lineage(meta), statement), liveUnique }
+  addIndexTo(meta, unique ? 'uniques' : 'indexes', index)
   return name
 }
 

@@ -4,6 +4,7 @@ import type { Database } from '../../database/database.js'
 import { type Place, qualified, type StoredTable } from '../../database/catalog/foreign-keys.js'
 import { type TableFamilies, tableFamilies } from '../../database/catalog/table-families.js'
 import { trashStorage } from '../../definition/entity-helpers.js'
+import { orderColumnOf } from '../../model/compile/compile-relation.js'
 import { tableOf } from '../../model/compile/compile-table.js'
 import type { Table } from '../../model/table.js'
 import { allMetadata, findMetadata } from '../../orm/versions.js'
@@ -120,7 +121,7 @@ export class RealTables {
       if (prop.kind !== 'm:n' || !prop.owner) continue
       const pivot = findMetadata(this.db.em.getMetadata(), prop.pivotEntity)
       if (!pivot || !prop.targetMeta) continue
-      if (prop.fixedOrder) this.orderColumns.set(pivot, prop.fixedOrderColumn ?? '')
+      this.orderColumns.set(pivot, orderColumnOf(pivot, prop) ?? this.orderColumns.get(pivot) ?? '')
       const { joinColumns, inverseJoinColumns } = prop
       const named = discriminatorOf(prop)
       const targets = polymorphicTargets(prop)

@@ -3,6 +3,7 @@ import type { Database } from '../../database/database.js'
 import type { ForeignKey, Place } from '../../database/catalog/foreign-keys.js'
 import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
 import { tableOf } from '../../model/compile/compile-table.js'
+import { pivotRefersToKey } from '../../orm/referenced-columns.js'
 import { and, isIn, quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { isParentOf, pointsAt, pointsInto } from '../../cascade/closure.js'
 import { namesOf } from '../../model/keys/key-columns.js'
@@ -138,6 +139,14 @@ export function coincide(left: Reference, right: Reference): boolean {
   )
 }
 
+function contradicts(key: Reference, link: Reference): boolean {
+  return (
+    key.child === link.child &&
+    String(key.columns) === String(link.columns) &&
+    String(key.parentColumns) !== String(link.parentColumns)
+  )
+}
+
 export function referencesTo(db: Database, tables: RealTables, parent: RealTable): Reference[] {
   const { entity } = parent
   const parentColumns = parent.identity.map(({ name }) => name)
@@ -156,9 +165,12 @@ export function referencesTo(db: Database, tables: RealTables, parent: RealTable
   )
   const links = tables.pivotEnds
     .filter(({ target }) => target.root === entity?.meta.root && hasKey(parent))
+    .filter(({ pivot, columns }) => pivotRefersToKey(pivot, columns))
     .map(({ pivot, columns, type }): Reference => {
       const child = tables.of(tableOf(db.em, pivot))
       return { parent, child, columns, parentColumns, rule: 'link', type }
     })
+    // Where the real key refers to other columns than the entity says, only the key knows whose links they are.
+    .filter((link) => !realKeys.some((key) => contradicts(key, link)))
   return [...along(graph.edges, 'declared'), ...realKeys, ...restrictions, ...links]
 }

@@ -1,6 +1,7 @@
 // Collections of soft-deletable entities that the host replaced without loading them.
 // Left alone, the ORM would detach the hidden members too, and a restore would not put them back.
 import type { Collection, EntityProperty, UnitOfWork } from '@mikro-orm/core'
+import { refersToKey } from '../../orm/referenced-columns.js'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Call } from '../../access/call.js'
 import { trashStorage } from '../../definition/entity-helpers.js'
@@ -42,7 +43,7 @@ export function divertUnloaded(em: EntityManager, uow: UnitOfWork): Replacement[
       return []
     // We cannot follow a relation that points at another column than the key.
     const pointer = targetMeta.properties[mappedBy]
-    if (pointer && 'targetKey' in pointer && pointer.targetKey) return []
+    if (pointer && property.kind !== 'm:n' && !refersToKey(pointer)) return []
     collection.takeSnapshot()
     return { collection, relation: tableOf(em, metaOf(owner)).relation(property.name) as Relation }
   })

@@ -16,6 +16,7 @@ import {
 } from '../values/column-types.js'
 import { baseOfDomain, sqlTypeOf } from '../values/domains.js'
 import { quote } from '../../orm/quote.js'
+import { keyColumnNames, refersToKey } from '../../orm/referenced-columns.js'
 import { formulaAt, metaOf } from '../../orm/versions.js'
 import { discriminatorOf, isPolymorphic, targetFor } from '../../orm/polymorphic.js'
 import { combined, partsOf } from '../keys/key-columns.js'
@@ -150,7 +151,7 @@ export function hasId(meta: EntityMetadata): boolean {
   return (
     props.length > 0 &&
     !props.some(isPolymorphic) &&
-    keyLeaves(meta).length === keyNames(meta).length &&
+    keyLeaves(meta).length === keyColumnNames(meta).length &&
     !unfitLeaf(meta)
   )
 }
@@ -194,9 +195,6 @@ export function discriminatorColumn(prop: EntityProperty): Column {
   }
 }
 
-const keyNames = (meta: EntityMetadata): string[] =>
-  meta.getPrimaryProps().flatMap((prop) => prop.fieldNames)
-
 /** Undefined for a property that has no column, or several that make no id. */
 export function columnOf(
   meta: EntityMetadata,
@@ -212,8 +210,7 @@ export function columnOf(
     const id = pointerColumn(meta, prop, fieldNames.slice(1), targetMeta, platform)
     return id && combined([discriminatorColumn(prop), ...partsOf(id)])
   }
-  const pointsAtKey = String(prop.referencedColumnNames) === String(keyNames(targetMeta))
-  return pointsAtKey ? pointerColumn(meta, prop, fieldNames, targetMeta, platform) : undefined
+  return refersToKey(prop) ? pointerColumn(meta, prop, fieldNames, targetMeta, platform) : undefined
 }
 
 export function keyOf(meta: EntityMetadata, columns: Table['columns'], platform: Platform): Column {
@@ -222,7 +219,7 @@ export function keyOf(meta: EntityMetadata, columns: Table['columns'], platform:
     prop && hasId(meta)
       ? hasScalarKey(meta)
         ? columns.get(prop.name)
-        : pointerColumn(meta, prop, keyNames(meta), meta, platform)
+        : pointerColumn(meta, prop, keyColumnNames(meta), meta, platform)
       : undefined
   if (!key) throw new DefinitionError(`Entity ${meta.className}`, keyFault(meta))
   const read: Column['read'] = (record) => idFromKey(meta, record)

@@ -4,6 +4,7 @@ import type { EntityManager } from '@mikro-orm/postgresql'
 import { DefinitionError } from '../../definition/definition-error.js'
 import { discriminatorOf, isPolymorphic, targetFor } from '../../orm/polymorphic.js'
 import { quote } from '../../orm/quote.js'
+import { pivotRefersToKey, refersToKey } from '../../orm/referenced-columns.js'
 import { findMetadata } from '../../orm/versions.js'
 import type { Column, Link, Relation, Table } from '../table.js'
 import { describeColumn, discriminatorColumn, pointerColumn } from './compile-column.js'
@@ -41,7 +42,7 @@ function heldBy(
   target: Table,
 ): Held | undefined {
   const platform = em.getPlatform()
-  if ('targetKey' in prop && prop.targetKey) return undefined
+  if (!refersToKey(prop)) return undefined
   if (isPolymorphic(prop)) {
     const typeValue = targetFor(prop, target.meta)?.value
     if (typeValue === undefined || prop.mapToPk || prop.embedded) return undefined
@@ -66,6 +67,13 @@ function heldBy(
   return column && { column }
 }
 
+/** With a pivot entity, the ORM gives the name of its key's property in place of a column's. */
+export function orderColumnOf(pivot: EntityMetadata, owner: EntityProperty): string | undefined {
+  const { fixedOrder, fixedOrderColumn = '' } = owner
+  if (!fixedOrder) return undefined
+  return pivot.properties[fixedOrderColumn]?.fieldNames[0] ?? fixedOrderColumn
+}
+
 function pivotLink(
   { em, tableOf }: Mapper,
   source: Table,
@@ -77,7 +85,9 @@ function pivotLink(
   if (!owner || !pivot) return undefined
   const [owning, inverse] = prop.owner ? [source, target] : [target, source]
   const end = (names: string[], { meta }: Table): Column | undefined =>
-    pointerColumn(pivot, owner, names, meta, em.getPlatform())
+    pivotRefersToKey(pivot, names)
+      ? pointerColumn(pivot, owner, names, meta, em.getPlatform())
+      : undefined
   const ends = [end(owner.joinColumns, owning), end(owner.inverseJoinColumns, inverse)]
   const [sourceColumn, targetColumn] = prop.owner ? ends : ends.reverse()
   const named = discriminatorOf(owner)
@@ -90,7 +100,7 @@ function pivotLink(
     sourceColumn,
     targetColumn,
     ...(named && { typeColumn: discriminatorColumn(owner), typeValue }),
-    orderColumn: owner.fixedOrder ? owner.fixedOrderColumn : undefined,
+    orderColumn: orderColumnOf(pivot, owner),
     where: prop.where as object | undefined,
   }
 }
@@ -124,6 +134,6 @@ export function describeRelation(
   if (link) return { target, link, many: prop.kind === '1:m' || prop.kind === 'm:n' }
   throw new DefinitionError(
     `Entity ${source.meta.className}, relation "${prop.name}"`,
-    'only a relation that points at a primary key which can be an id is supported, and a polymorphic one only outside an embeddable and without mapToPk. Change the relation, or expose its columns as attributes.',
+    'only a relation that points at a primary key which can be an id is supported, and a polymorphic one only outside an embeddable and without mapToPk. That rules out a targetKey, and referencedColumnNames other than the key. Change the relation, or leave it out of relationships, cascades and conditions.',
   )
 }

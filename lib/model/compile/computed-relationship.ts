@@ -30,5 +30,6 @@ export function computedLink(
   key: string,
   { get, many }: Definition,
 ): { link: ComputedLink; many: boolean } | undefined {
-  return get && { link: { kind: 'computed' }, many: many ?? table?.relation(key)?.many ?? false }
+  const kind = table?.meta.properties[key]?.kind
+  return get && { link: { kind: 'computed' }, many: many ?? (kind === '1:m' || kind === 'm:n') }
 }

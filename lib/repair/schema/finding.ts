@@ -3,6 +3,8 @@ export interface Finding {
   code:
     | 'unique-covers-trash'
     | 'unique-allows-duplicates'
+    | 'unique-missing'
+    | 'foreign-key-differs'
     | 'undeclared-cascade'
     | 'cascade-restricted'
     | 'cascade-not-indexed'

@@ -8,6 +8,8 @@ import { quote } from '../../sql/sql.js'
 import { schemaWarnings } from './schema-warnings.js'
 import type { Finding } from './finding.js'
 import { missingColumns, missingTable } from './missing-columns.js'
+import { missingUniques } from './missing-uniques.js'
+import { relationKeyFindings } from './relation-keys.js'
 
 function rowSecurityWarning(db: Database, table: Table, facts: TableFacts): Finding {
   const harm =
@@ -39,7 +41,11 @@ function usedTables(db: Database, served: readonly Table[], audit: Table | undef
 /** Everything that start-up and `check()` report of the real schema. */
 export async function schemaFindings(db: Database, api: Api): Promise<Finding[]> {
   const served = [...api.registry.resources.values()].flatMap((resource) => resource.table ?? [])
-  const findings = schemaWarnings(db, await loadCatalog(db), served)
+  const catalog = await loadCatalog(db)
+  const findings = [
+    ...relationKeyFindings(db, catalog, api.registry),
+    ...schemaWarnings(db, catalog, served),
+  ]
   for (const table of usedTables(db, served, api.audit)) {
     const isAudit = table === api.audit
     const everySchema = table.meta.schema === '*' && db.em.schema === undefined
@@ -48,6 +54,7 @@ export async function schemaFindings(db: Database, api: Api): Promise<Finding[]>
     if (found.length === 0 && !everySchema && !api.options.em)
       findings.push(missingTable(db, table, isAudit))
     findings.push(...found.flatMap((facts) => missingColumns(table, facts, isAudit)))
+    findings.push(...missingUniques(db, catalog, table))
     findings.push(...found.flatMap(ruleWarnings))
     // It may also switch to a role that the policies bind.
     const secured = found.find(
