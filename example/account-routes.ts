@@ -1,6 +1,6 @@
 import { raw, UniqueConstraintViolationException } from '@mikro-orm/core'
 import type { MikroORM } from '@mikro-orm/postgresql'
-import { type Static, Type } from '@sinclair/typebox'
+import { type Static, Type } from 'typebox'
 import type { FastifyInstance } from 'fastify'
 import { rejectBanned } from 'fastify-jsonapi-softdelete'
 import { User } from './entities.js'

@@ -3,6 +3,7 @@ import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { createApi } from './api.js'
+import { loadTypeBox } from './model/values/typebox.js'
 import { routeTable } from './endpoints/routes.js'
 import { decorate, type JsonApiDecorator, type Registration } from './http/decorator.js'
 import { mount } from './http/mount.js'
@@ -74,6 +75,7 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
       'The prefix option',
       "the parameter :id is the resource's. Give this one another name, such as :tenantId.",
     )
+  await loadTypeBox(options.resources)
   const api = createApi(
     options,
     `${app.prefix}/${prefix}`.replace(/\/+/g, '/').replace(/\/$/, ''),

@@ -1,4 +1,4 @@
-import { Type } from '@sinclair/typebox'
+import { Type } from 'typebox'
 import type { Context, JsonApiUser } from 'fastify-jsonapi-softdelete'
 
 export const RETENTION_DAYS = 30

@@ -1,4 +1,4 @@
-import { Type } from '@sinclair/typebox'
+import { Type } from 'typebox'
 import { defineResource } from 'fastify-jsonapi-softdelete'
 import { Post } from '../entities.js'
 import { author, editable, queryable, requiredText, RETENTION_DAYS, toMany } from './fields.js'

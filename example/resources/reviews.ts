@@ -1,4 +1,4 @@
-import { Type } from '@sinclair/typebox'
+import { Type } from 'typebox'
 import { defineResource } from 'fastify-jsonapi-softdelete'
 import { Review } from '../entities.js'
 import { author, editable, queryable, RETENTION_DAYS, toOne } from './fields.js'

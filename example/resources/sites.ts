@@ -1,4 +1,4 @@
-import { Type } from '@sinclair/typebox'
+import { Type } from 'typebox'
 import { defineStoreResource, type RecordContext } from 'fastify-jsonapi-softdelete'
 import { type Site, siteStore } from '../site-store.js'
 import { editable } from './fields.js'

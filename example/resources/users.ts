@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { Type } from '@sinclair/typebox'
+import { Type } from 'typebox'
 import {
   type Context,
   defineResource,

@@ -2,6 +2,7 @@
 import type { Call } from '../access/call.js'
 import { fieldAccess } from '../access/visibility.js'
 import type { Attribute, Field, Resource } from '../model/model.js'
+import { jsonSchemaOf } from '../model/values/typebox.js'
 import { type JsonSchema, typeOfSchema } from '../model/values/value-type.js'
 import { isRequiredLink } from '../write/changes/validate.js'
 import type { FormField } from './browser/description.js'
@@ -10,7 +11,7 @@ const KEYWORDS = ['title', 'description', 'enum', 'format', 'pattern']
 const BOUNDS = { minLength: Math.max, minimum: Math.max, maxLength: Math.min, maximum: Math.min }
 
 /** The declared schema without its null. TypeBox writes a choice as a union of constants. */
-function flattened(declared: JsonSchema = {}): JsonSchema {
+function flattened(declared: JsonSchema): JsonSchema {
   const options = ((declared.anyOf ?? []) as JsonSchema[]).filter(({ type }) => type !== 'null')
   if (options.length > 0 && options.every((option) => 'const' in option))
     return { ...declared, enum: options.map((option) => option.const) }
@@ -19,7 +20,7 @@ function flattened(declared: JsonSchema = {}): JsonSchema {
 
 /** What an input can show or enforce, of the column's rules and the declared ones. The API judges the rest. */
 function inputSchema({ value, definition }: Attribute): JsonSchema {
-  const [column, declared] = [value.schema, flattened(definition.schema)]
+  const [column, declared] = [value.schema, flattened(jsonSchemaOf(definition.schema))]
   const schema: JsonSchema = {}
   for (const keyword of KEYWORDS) schema[keyword] = declared[keyword] ?? column[keyword]
   for (const [keyword, tighter] of Object.entries(BOUNDS)) {
@@ -37,7 +38,8 @@ export async function describeForm(call: Call, resource: Resource): Promise<Form
     if (attribute === resource.softDelete?.attribute) continue
     const { name, definition, value } = attribute
     // A setter takes what its schema describes, whatever the column holds.
-    const sent = definition.set && definition.schema ? typeOfSchema(definition.schema) : value
+    const sent =
+      definition.set && definition.schema ? typeOfSchema(jsonSchemaOf(definition.schema)) : value
     form.push({
       name,
       kind: 'attribute',

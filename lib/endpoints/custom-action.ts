@@ -13,8 +13,7 @@ import type {
 } from '../definition/resource/behaviour-definitions.js'
 import { checkKeys, DefinitionError } from '../definition/definition-error.js'
 import { type AnyRecord, hasTable, type LoadedResource, type Resource } from '../model/model.js'
-import { type Validator, validatorFor, valueErrors } from '../model/values/validation.js'
-import type { JsonSchema } from '../model/values/value-type.js'
+import { declaredValidator, valueErrors } from '../model/values/validation.js'
 import { writtenAnswer } from './documents.js'
 import type { Endpoint, ApiRequest } from './api-request.js'
 import { inTransaction } from './render.js'
@@ -69,17 +68,6 @@ async function onResource(
   return answer instanceof Answer ? answer : writtenAnswer(request, resource, { id })
 }
 
-function validatorOf(place: string, part: string, schema: unknown): Validator | undefined {
-  try {
-    return schema ? validatorFor(schema as JsonSchema) : undefined
-  } catch (error) {
-    throw new DefinitionError(
-      place,
-      `its ${part} schema is not valid (${(error as Error).message}). Use a TypeBox type that describes JSON.`,
-    )
-  }
-}
-
 export function checkAnswer(
   place: string,
   { answer }: Action,
@@ -100,11 +88,14 @@ export function checkAnswer(
   if (!Number.isInteger(status) || status < 200 || status > 299)
     refuse('status must be from 200 to 299.')
   if (status === 204 && (types.length > 0 || meta)) refuse('a 204 has no document. Remove status.')
-  validatorOf(place, 'meta', meta)
+  if (meta) declaredValidator(meta, place, 'its meta schema')
 }
 
 export function customAction(resource: Resource, name: string, action: Action): Endpoint {
-  const validate = validatorOf(`Resource "${resource.type}", action "${name}"`, 'body', action.body)
+  const place = `Resource "${resource.type}", action "${name}"`
+  const validate = action.body
+    ? declaredValidator(action.body, place, 'its body schema')
+    : undefined
   const writes = !isSafeMethod(action.method)
   const run: Endpoint = async (request) => {
     const checkBody = (): void => throwAny(valueErrors(validate?.(request.body ?? {}) ?? [], ''))

@@ -2,7 +2,8 @@ import type { Route } from '../endpoints/routes.js'
 import type { BuiltInAction } from '../definition/resource/definition.js'
 import { offers } from '../model/operations.js'
 import type { Resource } from '../model/model.js'
-import { validatorFor } from '../model/values/validation.js'
+import type { Schema } from '../definition/resource/schema.js'
+import { declaredValidator } from '../model/values/validation.js'
 import type { JsonSchema } from '../model/values/value-type.js'
 import type { Components } from './components.js'
 import { includedTypes } from './parameters/includes.js'
@@ -210,11 +211,11 @@ function declaredAnswer(
 
 export function customOutline(components: Components, route: ActionRoute): Outline {
   const { resource, name, action } = route
-  const declared = action.body as JsonSchema | undefined
+  const declared = action.body as Schema | undefined
   // No body counts as an empty document.
   const body = declared && {
     schema: declaredSchema(components, [resource.type, name, 'body'], declared),
-    required: validatorFor(declared)({}).length > 0,
+    required: declaredValidator(declared, name, 'its body schema')({}).length > 0,
   }
   return {
     id: [name, resource.type],

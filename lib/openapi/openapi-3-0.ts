@@ -2,7 +2,7 @@
 import { isObject } from '../protocol/request-document.js'
 import type { JsonSchema } from '../model/values/value-type.js'
 import type { Description } from './describe.js'
-import { mapValues, rewrite } from './schemas/json-schema.js'
+import { mapValues, rewrite } from '../model/values/schema-tree.js'
 
 const UNKNOWN = [
   'if',

@@ -28,7 +28,7 @@ export function ambientNames(): string {
     ...values(PACKAGE, valueExportsOf('lib/index.ts')),
     ...types(PACKAGE, ['JsonApiError', 'JsonApiUser']),
     ...values(`${PACKAGE}/testing`, valueExportsOf('lib/testing/index.ts')),
-    ...values('@sinclair/typebox', ['Type']),
+    ...values('typebox', ['Type']),
     ...values('./entities.js', [...ENTITIES, 'AuditEvent']),
     ...types('./entities.js', ENTITIES),
     `type AuditEvent = import('${PACKAGE}').AuditEntry & { id: string }`,

@@ -2,7 +2,7 @@
 /* global process, require */
 // The quick start as a CommonJS application, with every entry point.
 const { EntitySchema, MikroORM } = require('@mikro-orm/postgresql')
-const { Type } = require('@sinclair/typebox')
+const { Type } = require('typebox')
 const { defineResource, softDeletable } = require('fastify-jsonapi-softdelete')
 const { createClient } = require('fastify-jsonapi-softdelete/client')
 const { testClient } = require('fastify-jsonapi-softdelete/testing')

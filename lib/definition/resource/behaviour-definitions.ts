@@ -1,4 +1,3 @@
-import type { Static, TSchema } from '@sinclair/typebox'
 import type { Identifier } from '../../protocol/documents.js'
 import type { Answer } from '../answer.js'
 import type {
@@ -11,6 +10,7 @@ import type {
   Row,
 } from '../context.js'
 import type { RouteOptions } from './route-options.js'
+import type { Schema, ValueOf } from './schema.js'
 import type { Rule, Values, WriteContext } from './field-definitions.js'
 
 /** Whatever is not set is denied: 401 for a guest, 403 for a user. */
@@ -165,8 +165,6 @@ export interface Hooks<E> {
   ) => Awaitable<unknown>
 }
 
-type Body<Schema> = Schema extends TSchema ? Static<Schema> : unknown
-
 /** What an action answers with. It is a promise to clients, and is not checked against the handler. */
 interface ActionAnswer {
   /** The resource type of `data`, or several. Without it the document has no `data`. */
@@ -176,18 +174,18 @@ interface ActionAnswer {
   /** `data` may be null. */
   nullable?: boolean
   /** The document's top-level `meta`. */
-  meta?: TSchema
+  meta?: Schema
   /** Default: 200, or 204 when there is neither a `type` nor a `meta`. */
   status?: number
 }
 
-interface ActionBase<Schema> {
+interface ActionBase<Body> {
   /** Default POST. Every verb but GET and OPTIONS runs in a transaction, with the resource's row locked. */
   method?: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS'
   /** Fastify hooks and route config, such as a rate limit, on top of the API's and the resource's. */
   route?: RouteOptions
   /** A TypeBox schema for the whole request document, checked after the policy. */
-  body?: Schema
+  body?: Body
   /** Types the response in the OpenAPI description. Default: any document. */
   answer?: ActionAnswer
   /** Lets a banned user through, for an appeal. */
@@ -196,7 +194,7 @@ interface ActionBase<Schema> {
   summary?: string
 }
 
-export interface ResourceAction<E, Schema = unknown> extends ActionBase<Schema> {
+export interface ResourceAction<E, Body = unknown> extends ActionBase<Body> {
   /** At `/:type/:id/-actions/:name`. It finds the resource first, or answers 404. */
   on: 'resource'
   /** Also finds the resource in the trash, for callers who may see it there. */
@@ -208,17 +206,17 @@ export interface ResourceAction<E, Schema = unknown> extends ActionBase<Schema> 
    * Without an answer, the response is the resource.
    */
   handler: (
-    context: RecordContext<E> & { entity: E; body: Body<Schema> },
+    context: RecordContext<E> & { entity: E; body: ValueOf<Body> },
   ) => Awaitable<Answer | undefined | void>
 }
 
-export interface CollectionAction<Schema = unknown> extends ActionBase<Schema> {
+export interface CollectionAction<Body = unknown> extends ActionBase<Body> {
   /** At `/:type/-actions/:name`. */
   on: 'collection'
   /** Who may run it. */
   policy: Rule
   /** Without an answer, the response is 204. */
-  handler: (context: Context & { body: Body<Schema> }) => Awaitable<Answer | undefined | void>
+  handler: (context: Context & { body: ValueOf<Body> }) => Awaitable<Answer | undefined | void>
 }
 
 /** By name; `Bodies` is inferred from each action's `body`. */

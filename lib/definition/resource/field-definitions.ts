@@ -1,8 +1,8 @@
-import type { TSchema } from '@sinclair/typebox'
 import type { Identifier, Linkage, Meta } from '../../protocol/documents.js'
 import type { MemberCase } from '../../protocol/member-names.js'
 import type { Answer } from '../answer.js'
 import type { Awaitable, Context, Id, RecordContext, Row } from '../context.js'
+import type { Schema } from './schema.js'
 
 export type Property<E> = keyof E & string
 
@@ -44,11 +44,14 @@ export interface AttributeDefinition<E, V = unknown> {
   /** The entity's property, getter or setter, when its name differs. */
   property?: Property<E>
   /**
-   * A TypeBox schema, checked on top of the column's own type, length and range. With `set` or `save` it replaces
-   * those checks. Formats are those of ajv-formats and TypeBox's `FormatRegistry`. The first of its `examples`
-   * explains a failed `pattern`.
+   * A schema from `typebox` or `@sinclair/typebox`, checked on top of the column's own type, length and range. With
+   * `set` or `save` it replaces those checks. Formats are those of ajv-formats and of the package's own registry. The
+   * first of its `examples` explains a failed `pattern`.
+   *
+   * @example
+   * schema: Type.Refine(Type.String(), (text) => text === text.trim(), () => 'must not have outer spaces')
    */
-  schema?: TSchema
+  schema?: Schema
   /**
    * Who sees it. Default true; false makes it write-only. A callback runs once per request, and may return a test to
    * run on each record. Order and matches reveal a value, so only `true` lets the caller filter and sort by it.
@@ -76,7 +79,7 @@ export interface AttributeDefinition<E, V = unknown> {
    * @example
    * filterable: { theme: Type.String(), 'font.size': Type.Integer() } // filter[settings.font.size][gte]=12
    */
-  filterable?: boolean | Readonly<Record<string, TSchema>>
+  filterable?: boolean | Readonly<Record<string, Schema>>
   /** Allows `sort=name`; not for embedded or computed values. */
   sortable?: boolean
   /**

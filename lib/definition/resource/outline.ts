@@ -1,7 +1,7 @@
 // What `defineResource` remembers of a definition, for the typed client. It is plain data: the
 // helpers here are not exported, so a host's declaration files spell it out instead of naming them.
 import type { Hidden, Opt, ScalarReference } from '@mikro-orm/core'
-import type { Static, TSchema } from '@sinclair/typebox'
+import type { ValueOf } from './schema.js'
 
 type Callback = (...args: never[]) => unknown
 
@@ -36,7 +36,7 @@ type JsonKey<K, V> = K extends symbol ? never : 0 extends 1 & V ? K : V extends 
 /** The JSON form of a value, as `encode` gives it. */
 export type Json<V> = Encoded<V, []>
 
-type SchemaValue<S> = S extends TSchema ? Encoded<Static<S>, []> : unknown
+type SchemaValue<S> = Encoded<ValueOf<S>, []>
 
 type Returned<F> = F extends (...args: never[]) => infer Value ? Awaited<Value> : unknown
 

@@ -11,7 +11,8 @@ import {
   type Serializer,
   serializerOf,
 } from '../values/serializers.js'
-import { valueValidator } from '../values/validation.js'
+import { jsonSchemaOf } from '../values/typebox.js'
+import { declaredValidator, valueValidator } from '../values/validation.js'
 import { BOOLEAN, typeOfSchema, type ValueType } from '../values/value-type.js'
 import { createOnly } from '../keys/key-fields.js'
 import { withJsonPaths } from './json-paths.js'
@@ -69,7 +70,7 @@ function readerOf(
 }
 
 function valueTypeOf(column: Column | undefined, { schema, set, save }: Definition): ValueType {
-  const declared = typeOfSchema(schema)
+  const declared = typeOfSchema(schema && jsonSchemaOf(schema))
   // A setter takes the client's form of a value, which need not be the column's.
   if (!column || (schema && (set ?? save))) return declared
   return schema && column.value.guessed
@@ -214,29 +215,22 @@ export function compileAttribute(
       'a JSON or embedded value cannot be filterable or sortable as a whole, nor an array sortable. Declare a custom filter or sort for it, or the filterable paths of a JSON value.',
     )
   }
-  let attribute: Attribute
-  try {
-    const validate = valueValidator(value, definition.schema)
-    attribute = withSerializer(owner.table, {
-      kind: 'attribute',
-      key,
-      name,
-      definition: owner.table?.meta.primaryKeys.includes(property ?? '')
-        ? createOnly(definition)
-        : definition,
-      property,
-      column,
-      value,
-      validate,
-      read: readerOf(owner.table, property ?? key, column),
-      linking: linkingOf(owner.table?.meta.properties[property ?? ''], definition),
-    })
-  } catch (error) {
-    throw new DefinitionError(
-      place,
-      `its schema is not valid (${(error as Error).message}). Use a TypeBox type that describes JSON.`,
-    )
-  }
+  const declared = definition.schema && declaredValidator(definition.schema, place, 'its schema')
+  const validate = valueValidator(value, declared)
+  const attribute = withSerializer(owner.table, {
+    kind: 'attribute',
+    key,
+    name,
+    definition: owner.table?.meta.primaryKeys.includes(property ?? '')
+      ? createOnly(definition)
+      : definition,
+    property,
+    column,
+    value,
+    validate,
+    read: readerOf(owner.table, property ?? key, column),
+    linking: linkingOf(owner.table?.meta.properties[property ?? ''], definition),
+  })
   if (attribute.linking) attribute.read = showingKeys(attribute.linking, attribute.read)
   return withJsonPaths(place, owner.table, attribute)
 }

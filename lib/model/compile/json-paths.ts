@@ -1,9 +1,11 @@
 // The paths inside a JSON value that an attribute declares filterable. Each acts as an attribute of its own.
 import { DefinitionError } from '../../definition/definition-error.js'
+import type { Schema } from '../../definition/resource/schema.js'
 import type { AnyRecord, Attribute } from '../model.js'
 import type { Column, Table } from '../table.js'
-import { valueValidator } from '../values/validation.js'
-import { type JsonSchema, typeOfSchema, type ValueType } from '../values/value-type.js'
+import { jsonSchemaOf } from '../values/typebox.js'
+import { declaredValidator, valueValidator } from '../values/validation.js'
+import { typeOfSchema, type ValueType } from '../values/value-type.js'
 
 /** Nothing in a key needs escaping in SQL or in a parameter's name. */
 const KEY = /^[\p{L}\p{N}_$@-]+$/u
@@ -45,14 +47,9 @@ function valueAt(whole: unknown, keys: readonly string[]): unknown {
   return value
 }
 
-function compilePath(
-  place: string,
-  attribute: Attribute,
-  path: string,
-  schema: JsonSchema,
-): Attribute {
+function compilePath(place: string, attribute: Attribute, path: string, schema: Schema): Attribute {
   const keys = path.split('.')
-  const value = typeOfSchema(schema)
+  const value = typeOfSchema(jsonSchemaOf(schema))
   if (!keys.every((key) => KEY.test(key)))
     throw new DefinitionError(
       place,
@@ -69,7 +66,10 @@ function compilePath(
     property: undefined,
     column: attribute.column && columnAt(attribute.column, keys, value),
     value,
-    validate: valueValidator(value, schema),
+    validate: valueValidator(
+      value,
+      declaredValidator(schema, place, `the schema of its path "${path}"`),
+    ),
     read: (record) => valueAt(attribute.read(record), keys),
   }
 }

@@ -1,6 +1,7 @@
 import type { ErrorObject as AjvError } from 'ajv'
 import { pointerTo } from '../../protocol/errors.js'
 import { DATE_FORM, INSTANT_FORM } from '../../protocol/time.js'
+import type { Failure } from './typebox.js'
 
 /** What is wrong with a value, or with a part of it. */
 export interface Fault {
@@ -133,4 +134,20 @@ export function faultsOf(failures: readonly AjvError[]): Fault[] {
       ),
     ),
   ]
+}
+
+/** Ajv's faults are the better worded, so TypeBox adds only its refinements, unless Ajv found nothing. */
+export function withFaultsOfTypeBox(
+  faults: readonly Fault[],
+  failures: readonly Failure[],
+): Fault[] {
+  const refinements = failures.filter(({ keyword }) => keyword === '~refine')
+  const added = refinements.length > 0 || faults.length > 0 ? refinements : failures
+  const byPath = new Map(faults.map((fault) => [fault.path, fault]))
+  for (const { instancePath: path, message } of added) {
+    const text = message.replace(/\.$/, '')
+    if (!byPath.has(path))
+      byPath.set(path, { path, message: /^(must|is) /.test(text) ? text : `is not valid: ${text}` })
+  }
+  return [...byPath.values()]
 }

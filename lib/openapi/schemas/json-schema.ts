@@ -1,4 +1,3 @@
-import { isObject } from '../../protocol/request-document.js'
 import type { JsonSchema } from '../../model/values/value-type.js'
 
 export const STRING: JsonSchema = { type: 'string' }
@@ -45,46 +44,4 @@ export function orNull(schema: JsonSchema): JsonSchema {
     !['enum', 'const', 'allOf', 'anyOf', 'oneOf', 'not'].some((keyword) => keyword in schema)
   if (isPlain) return schema.type === 'null' ? schema : { ...schema, type: [schema.type, 'null'] }
   return Object.keys(schema).length === 0 ? schema : { anyOf: [schema, { type: 'null' }] }
-}
-
-const ONE_OR_LIST = [
-  'items',
-  'prefixItems',
-  'additionalItems',
-  'additionalProperties',
-  'unevaluatedProperties',
-  'propertyNames',
-  'contains',
-  'not',
-  'if',
-  'then',
-  'else',
-  'allOf',
-  'anyOf',
-  'oneOf',
-]
-const BY_NAME = ['properties', 'patternProperties', '$defs', 'definitions']
-
-export function mapValues<T, U>(
-  members: Record<string, T>,
-  change: (value: T, name: string) => U,
-): Record<string, U> {
-  return Object.fromEntries(
-    Object.entries(members).map(([name, value]) => [name, change(value, name)]),
-  )
-}
-
-/** Rewrites a schema from its leaves up. A property that is named like a keyword stays a property. */
-export function rewrite(schema: JsonSchema, change: (node: JsonSchema) => JsonSchema): JsonSchema {
-  const inner = (value: unknown): unknown =>
-    Array.isArray(value) ? value.map(inner) : isObject(value) ? rewrite(value, change) : value
-  return change(
-    mapValues(schema, (value, keyword) =>
-      ONE_OR_LIST.includes(keyword)
-        ? inner(value)
-        : BY_NAME.includes(keyword) && isObject(value)
-          ? mapValues(value, inner)
-          : value,
-    ),
-  )
 }

@@ -3,10 +3,12 @@ import { isDeepStrictEqual } from 'node:util'
 import type { EntityProperty } from '@mikro-orm/core'
 import type { Attribute } from '../../model/model.js'
 import { isToOne } from '../../model/values/embedded-links.js'
+import { mapValues, rewrite } from '../../model/values/schema-tree.js'
+import { jsonSchemaOf } from '../../model/values/typebox.js'
 import { membersOf, serializedSchema } from '../../model/values/serializers.js'
 import type { JsonSchema } from '../../model/values/value-type.js'
 import type { Components } from '../components.js'
-import { anyOf, mapValues, orNull, rewrite } from './json-schema.js'
+import { anyOf, orNull } from './json-schema.js'
 import { withWireKeys } from './wire-keys.js'
 
 const ANNOTATIONS = ['title', 'description', 'examples', 'deprecated']
@@ -49,8 +51,7 @@ export function declaredSchema(
   owner: readonly string[],
   declared: object,
 ): JsonSchema {
-  // The copy sheds TypeBox's symbols.
-  const root = JSON.parse(JSON.stringify(declared)) as JsonSchema
+  const root = jsonSchemaOf(declared)
   const targets = new Map<unknown, JsonSchema>([['#', root]])
   for (const keyword of ['$defs', 'definitions']) {
     for (const [name, node] of Object.entries((root[keyword] ?? {}) as Record<string, JsonSchema>))
@@ -79,7 +80,7 @@ function declaredFor(
   const { default: _, ...declared } = declaredSchema(
     components,
     [type, name],
-    withWireKeys(keys, schema),
+    withWireKeys(keys, jsonSchemaOf(schema)),
   )
   return declared
 }

@@ -2,7 +2,7 @@ import type { ValueKeys } from '../../model/values/value-keys.js'
 import type { JsonSchema } from '../../model/values/value-type.js'
 import { DATA_KEYWORDS } from '../../model/compile/converted-keys.js'
 import { isObject } from '../../protocol/request-document.js'
-import { rewrite } from './json-schema.js'
+import { rewrite } from '../../model/values/schema-tree.js'
 
 /** The schema of a stored value, with its members named as on the wire. */
 export function withWireKeys(keys: ValueKeys | undefined, schema: JsonSchema): JsonSchema {

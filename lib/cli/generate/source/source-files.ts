@@ -95,7 +95,6 @@ export function resourceFile(dialect: Dialect, resource: PlannedResource): strin
 export function storeFile(dialect: Dialect, { type, definition }: Listed): string[] {
   const typed = (text: string): string => (dialect.typed ? text : '')
   return `${importNames(dialect, 'randomUUID', 'node:crypto')}
-${importNames(dialect, 'Type', '@sinclair/typebox')}
 ${importNames(dialect, `defineStoreResource, queryInMemory${typed(', type Store')}`, PACKAGE)}
 ${typed('\nexport interface Item {\n  id: string\n  name: string\n}\n')}
 // These records last as long as the process. Put your file, cache or service in their place.
@@ -119,7 +118,7 @@ ${exporting(dialect, definition.local)} defineStoreResource({
   store,
   // A field is read-only until it has writable: true.
   attributes: {
-    name: { schema: Type.String(), filterable: true, sortable: true },
+    name: { schema: { type: 'string' }, filterable: true, sortable: true },
   },
   ${POLICY_NOTE}
   policy: { read: false, create: false, update: false, delete: false },
