@@ -2,7 +2,7 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import autocannon from 'autocannon'
 import type { HasTeardown } from '../support/database.js'
-import type { ServerName } from './servers/app.js'
+import type { Setup } from './servers/app.js'
 
 export const CONNECTIONS = 16
 
@@ -12,22 +12,25 @@ export interface Server {
 }
 
 export interface Request {
-  method?: 'GET' | 'POST'
+  method?: 'GET' | 'POST' | 'PATCH'
   path: string
   signedIn?: boolean
-  /** Called for each request. */
-  body?: () => string
+  /** Each `{n}` in it becomes a number that no earlier request had. */
+  body?: string
 }
+
+let sent = 0
+const bodyOf = ({ body }: Request): string | undefined => body?.replaceAll('{n}', String(++sent))
 
 /** With `profileDir`, the server writes a CPU profile there as it ends. */
 export async function startServer(
   scope: HasTeardown,
-  name: ServerName,
+  setup: Setup,
   databaseUrl: string,
   profileDir?: string,
 ): Promise<Server> {
   const profiling = profileDir ? ['--cpu-prof', `--cpu-prof-dir=${profileDir}`] : []
-  const child = fork(new URL('./servers/process.ts', import.meta.url), [name], {
+  const child = fork(new URL('./servers/process.ts', import.meta.url), [setup], {
     env: { ...process.env, BENCH_DATABASE_URL: databaseUrl, NODE_ENV: 'production' },
     execArgv: ['--import=tsx', ...profiling],
   })
@@ -35,7 +38,7 @@ export async function startServer(
   scope.teardown(() => (child.connected && child.disconnect(), exited))
   const [server] = await Promise.race([
     once(child, 'message'),
-    exited.then(() => Promise.reject(new Error(`The ${name} server did not start.`))),
+    exited.then(() => Promise.reject(new Error(`The ${setup} server did not start.`))),
   ])
   return server
 }
@@ -52,29 +55,43 @@ export async function fetchText(server: Server, request: Request): Promise<strin
   const response = await fetch(server.url + request.path, {
     method: request.method,
     headers: headersOf(server, request),
-    body: request.body?.(),
+    body: bodyOf(request),
   })
   const text = await response.text()
   if (!response.ok) throw new Error(`${request.path} answered ${response.status}: ${text}`)
   return text
 }
 
-/** Each connection goes round the requests. A run with any failure is no measurement. */
+/**
+ * Each connection goes round the reads by itself. Writes are handed out in turn, so that no two connections
+ * write the same row at once. A run with any failure is no measurement.
+ */
 export async function requestsPerSecond(
   server: Server,
   requests: readonly Request[],
   seconds: number,
 ): Promise<number> {
+  const described = (request: Request): object => ({
+    method: request.method ?? 'GET',
+    path: request.path,
+    headers: headersOf(server, request),
+    body: bodyOf(request),
+  })
+  let turn = 0
   const result = await autocannon({
     url: server.url,
     connections: CONNECTIONS,
     duration: seconds,
-    requests: requests.map((request) => ({
-      method: request.method ?? 'GET',
-      path: request.path,
-      headers: headersOf(server, request),
-      ...(request.body && { setupRequest: (raw: object) => ({ ...raw, body: request.body?.() }) }),
-    })),
+    requests: requests.every(({ method }) => method === undefined)
+      ? requests.map(described)
+      : [
+          {
+            setupRequest: (raw: object) => ({
+              ...raw,
+              ...described(requests[turn++ % requests.length]!),
+            }),
+          },
+        ],
   })
   if (result.errors + result.non2xx > 0)
     throw new Error(

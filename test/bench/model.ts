@@ -1,6 +1,11 @@
 import { BigIntType, EntitySchema } from '@mikro-orm/core'
 import { MikroORM } from '@mikro-orm/postgresql'
-import { bannable, softDeletable, uniqueAmongLive } from 'fastify-jsonapi-softdelete'
+import {
+  bannable,
+  defineAuditEntity,
+  softDeletable,
+  uniqueAmongLive,
+} from 'fastify-jsonapi-softdelete'
 
 export const POOL_SIZE = 10
 export const JWT_SECRET = 'a secret for the benchmark'
@@ -60,10 +65,12 @@ export const Tag: EntitySchema = new EntitySchema<any>({
 })
 softDeletable(Tag)
 
+export const AuditEvent = defineAuditEntity({ changes: true })
+
 export function connect(clientUrl: string): Promise<MikroORM> {
   return MikroORM.init({
     clientUrl,
-    entities: [User, Post, Comment, Tag],
+    entities: [User, Post, Comment, Tag, AuditEvent],
     pool: { min: POOL_SIZE, max: POOL_SIZE },
   })
 }

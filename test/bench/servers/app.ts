@@ -6,10 +6,14 @@ export const SERVERS = ['plugin', 'pg', 'orm'] as const
 
 export type ServerName = (typeof SERVERS)[number]
 
-export async function buildServer(name: ServerName, databaseUrl: string): Promise<FastifyInstance> {
+/** A module of this folder, and after a colon the variant that its `mount` is given. */
+export type Setup = ServerName | `plugin-writes:${'plain' | 'hooked' | 'logged'}`
+
+export async function buildServer(setup: Setup, databaseUrl: string): Promise<FastifyInstance> {
+  const [name, variant] = setup.split(':')
   const app = Fastify({ logger: { level: 'error' } })
   await app.register(jwt, { secret: JWT_SECRET })
-  await (await import(`./${name}.js`)).mount(app, databaseUrl)
+  await (await import(`./${name}.js`)).mount(app, databaseUrl, variant)
   await app.ready()
   return app
 }

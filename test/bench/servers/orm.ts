@@ -16,6 +16,7 @@ import {
   sendShape,
   sendThread,
 } from './documents.js'
+import { mountWrites } from './orm-writes.js'
 import { groupsOf, partsOf } from '../questions.js'
 
 const PUBLISHED = { publishedAt: { $ne: null } }
@@ -79,6 +80,8 @@ export async function mount(app: FastifyInstance, url: string): Promise<void> {
     { parseAs: 'string' },
     app.getDefaultJsonParser('error', 'error'),
   )
+
+  mountWrites(app, orm, userOf)
 
   app.get<{ Params: { id: string } }>('/api/posts/:id', async (request, reply) => {
     const post = await orm.em

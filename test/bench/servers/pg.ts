@@ -16,6 +16,7 @@ import {
   sendShape,
   sendThread,
 } from './documents.js'
+import { mountWrites } from './pg-writes.js'
 import { groupsOf, partsOf } from '../questions.js'
 
 const COLUMNS =
@@ -106,6 +107,8 @@ export async function mount(app: FastifyInstance, url: string): Promise<void> {
       ? user
       : undefined
   }
+
+  mountWrites(app, pool, userOf)
 
   app.get<{ Params: { id: string } }>('/api/posts/:id', async (request, reply) => {
     const [post] = (await pool.query({ name: 'show', text: SHOW, values: [request.params.id] }))
