@@ -56,9 +56,7 @@ const COMPILER_OPTIONS =
 
 /** A failure carries what the command printed. */
 async function run(cwd: string, command: string, args: string[]): Promise<void> {
-  // The test runner's preload is not for other programs.
-  const env = { ...process.env, NODE_OPTIONS: '' }
-  await promisify(execFile)(command, args, { cwd, env, maxBuffer: 2 ** 26 }).catch((error) => {
+  await promisify(execFile)(command, args, { cwd, maxBuffer: 2 ** 26 }).catch((error) => {
     throw new Error(`${error.message}\n${error.stdout.slice(0, 4000)}`)
   })
 }

@@ -1,36 +1,83 @@
-// Runs tap with these arguments, on the PostgreSQL of DATABASE_URL or else on a throwaway one.
-import { execFileSync, spawn } from 'node:child_process'
-import { once } from 'node:events'
-import { statSync } from 'node:fs'
+// `npm test`: runs test files on the PostgreSQL of DATABASE_URL, or else on a throwaway one.
+// docs/contributing.md describes the arguments.
+import { spawnSync } from 'node:child_process'
+import { rmSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
+import { resolve } from 'node:path'
+import { parseArgs } from 'node:util'
+import { selectFiles } from './runner/files.js'
+import { runFiles, type FileResult } from './runner/pool.js'
 import { startThrowawayPostgres } from './server.js'
 
-const TAP = 'node_modules/.bin/tap'
+/** Starting a process costs about as much as running this many files in it. */
+const FILES_WORTH_A_PROCESS = 3
+/** The `temp-directory` of .c8rc.json. */
+const COVERAGE_FOLDER = '.tap/coverage'
 
-// After an install, tap would rebuild itself for .taprc's plugins but make that run with the old ones.
-if (execFileSync(TAP, ['versions']).includes('@tapjs/typescript')) execFileSync(TAP, ['build'])
+const { values: flags, positionals: paths } = parseArgs({
+  allowPositionals: true,
+  options: {
+    slow: { type: 'boolean' },
+    all: { type: 'boolean' },
+    exclude: { type: 'string', multiple: true, default: [] },
+    grep: { type: 'string' },
+    jobs: { type: 'string' },
+    timeout: { type: 'string', default: '600' },
+    coverage: { type: 'boolean' },
+    'disable-coverage': { type: 'boolean' },
+  },
+})
 
-// Given a folder, tap would also run the helpers in it.
-const args = process.argv
-  .slice(2)
-  .map((arg) =>
-    statSync(arg, { throwIfNoEntry: false })?.isDirectory() ? `${arg}/**/*.test.ts` : arg,
-  )
+function positiveInteger(flag: 'jobs' | 'timeout'): number {
+  if (!/^[1-9]\d*$/.test(flags[flag]!)) throw new Error(`--${flag} takes a positive whole number.`)
+  return Number(flags[flag])
+}
 
-// tap would leave a core free, which on a machine with two halves the speed.
-process.env.TAP_JOBS ??= String(availableParallelism())
-// tap sets this for each test file, but would cover its `before` script even with coverage off.
-process.env._TAPJS_PROCESSINFO_COVERAGE_ = '0'
+const suite = flags.all ? 'all' : flags.slow ? 'slow' : 'quick'
+const files = selectFiles({ paths, suite, exclude: flags.exclude })
+if (files.length === 0) throw new Error('There are no test files to run.')
+const options = {
+  jobs: flags.jobs
+    ? positiveInteger('jobs')
+    : Math.min(availableParallelism(), Math.ceil(files.length / FILES_WORTH_A_PROCESS)),
+  timeoutSeconds: positiveInteger('timeout'),
+  // tap's own way to write it, between slashes, is taken too.
+  grep: flags.grep?.replace(/^\/(.*)\/$/, '$1'),
+}
+const withCoverage = flags.coverage && !flags['disable-coverage']
+
+const totals = { passed: 0, failed: 0, skipped: 0 }
+
+function report({ file, seconds, passed, skipped, failures }: FileResult): void {
+  totals.passed += passed
+  totals.skipped += skipped
+  totals.failed += failures.length
+  const verdict = failures.length === 0 ? 'ok  ' : 'FAIL'
+  process.stdout.write(`${verdict} ${file} (${seconds.toFixed(1)} s)\n${failures.join('')}`)
+}
+
+/** Prints the coverage of lib/. Only the whole suite is held to the floor. */
+function reportCoverage(): void {
+  const isWhole = suite === 'all' && paths.length + flags.exclude.length === 0 && !flags.grep
+  const args = ['report', `--check-coverage=${isWhole}`]
+  if (spawnSync('node_modules/.bin/c8', args, { stdio: 'inherit' }).status !== 0)
+    process.exitCode = 1
+}
 
 const server = process.env.DATABASE_URL ? undefined : await startThrowawayPostgres()
 if (server) process.env.DATABASE_URL = server.url
+if (withCoverage) {
+  rmSync(COVERAGE_FOLDER, { recursive: true, force: true })
+  process.env.NODE_V8_COVERAGE = resolve(COVERAGE_FOLDER)
+}
 try {
-  const tap = spawn(TAP, args, { stdio: 'inherit' })
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-    process.on(signal, () => tap.kill(signal))
-  }
-  const [code] = await once(tap, 'exit')
-  process.exitCode = code ?? 1
+  await runFiles(files, options, report)
 } finally {
+  delete process.env.NODE_V8_COVERAGE
   await server?.stop()
 }
+
+if (withCoverage) reportCoverage()
+const skipped = totals.skipped > 0 ? `, ${totals.skipped} skipped` : ''
+console.log(`\n${totals.passed} passed, ${totals.failed} failed${skipped}`)
+if (totals.failed > 0) process.exitCode = 1
