@@ -25,7 +25,6 @@ import {
   fieldAccess,
   hostCondition,
   visible,
-  visibleAtOnce,
   visibleInStore,
 } from './visibility.js'
 import { customSortValue } from './custom-sorts.js'
@@ -76,8 +75,7 @@ async function decideMembers(
       if (!hasTable(target)) {
         access.records.set(target, await visibleInStore(call, target))
       } else if (!access.members.has(branch)) {
-        const trashed = targetsOf(relationship)
-        const seen = visibleAtOnce(call, target, trashed) ?? (await visible(call, target, trashed))
+        const seen = await visible(call, target, targetsOf(relationship))
         access.members.set(branch, allOf([seen, declaredCondition(call, branch)]))
       }
     }
@@ -169,8 +167,7 @@ export async function decide(
       continue
     }
     const { trashed } = source.kind === 'ids' ? source : source.list
-    const rows = visibleAtOnce(call, resource, trashed) ?? (await visible(call, resource, trashed))
-    access.rows.set(resource, rows)
+    access.rows.set(resource, await visible(call, resource, trashed))
     if (source.kind === 'page') await decideList(call, access, resource, source.list)
   }
 

@@ -1,17 +1,17 @@
 // The host's own MikroORM filters, such as a tenant's. They hold as they do in `em.find`, and nothing lifts them.
 import type { EntityProperty } from '@mikro-orm/core'
 import { TRASH_FILTER } from '../definition/entity-helpers.js'
-import { cascadeGraph } from '../model/cascade-graph.js'
 import { tableOf } from '../model/compile/compile-table.js'
 import type { Table } from '../model/table.js'
 import { activeFilters, isStrictFilter, mayHaveFilters } from '../orm/versions.js'
-import { liveRows, ofSubtype } from '../sql/joins.js'
+import { ofSubtype } from '../sql/joins.js'
 import { allOf, ALWAYS, and, type Condition, isIn, or, quote, raw, sql, TRUE } from '../sql/sql.js'
 import { compileWhere } from '../sql/where/compile.js'
 import { EMPTY, type Step, stepsOf, type Where, withoutRelations } from '../sql/where/nodes.js'
 import { parseWhere } from '../sql/where/parse.js'
 import { polymorphicTargets, targetFor } from '../orm/polymorphic.js'
 import type { Call } from './call.js'
+import { asThingsAre, type Viewpoint } from './viewpoints.js'
 
 /** The filters that are on for an entity. */
 interface Filters {
@@ -26,20 +26,6 @@ const NONE: Filters = { conditions: [], strict: false }
 interface Target {
   table: Table
   switches?: EntityProperty['filters']
-}
-
-/**
- * A host's condition does not see trashed rows through a relation, so a trashed membership grants nothing.
- * A cascade parent is the exception: it is trashed only when the row itself is, and the trash must still be searchable.
- */
-export function liveUnlessParent(call: Call, { source, relation }: Step): Condition {
-  const { link, target } = relation
-  const toParent =
-    link.kind === 'key' &&
-    cascadeGraph(call.db.em)
-      .into(source.base)
-      .some((edge) => edge.column.property === link.property)
-  return toParent ? ALWAYS : liveRows(call.db, target)
 }
 
 function targetOf({ source, property, relation }: Step): Target {
@@ -77,7 +63,7 @@ const keyOf = ({ table, switches }: Target): object =>
  * The ORM's filters for one call. `gather` asks the host for them, and the rest is synchronous.
  *
  * @example
- * if (!filters.knows(table, scope)) await filters.gather(table, scope)
+ * await filters.gather(table, scope)
  * const condition = filters.on(table, scope)
  */
 class OrmFilters {
@@ -86,49 +72,54 @@ class OrmFilters {
 
   constructor(private readonly call: Call) {}
 
-  /** Whether the filters of the table, and of all that it and the condition lead to, are at hand. */
-  knows(table: Table, where?: Where): boolean {
-    return this.nextAnswer(table, where) === undefined
-  }
-
+  /** Asks for the filters of the table, and of all that it and the condition lead to. */
   async gather(table: Table, where?: Where): Promise<void> {
     for (let next; (next = this.nextAnswer(table, where));) await next
   }
 
   /** The rows that `em.find` gives for the condition, with the trashed ones left in. */
-  on(table: Table, where: Where = EMPTY): Condition {
+  on(table: Table, where: Where = EMPTY, viewpoint = asThingsAre(this.call.db)): Condition {
     const { conditions } = this.filtersOf({ table })
     const all = [ofSubtype(table)]
     if (conditions.length > 0 || where !== EMPTY) {
       // The ORM lists its filters, the trash filter and the condition under one `$and`, where they share joins.
       const parts = conditions.concat(table.trash ? [EMPTY, where] : [where])
-      all.push(compileWhere({ kind: 'and', parts }, { db: this.call.db, through: this.through }))
+      all.push(this.compile({ kind: 'and', parts }, viewpoint))
     }
     for (const { prop, target } of toOnes(this.call, table))
-      all.push(this.followsTarget(table, prop, target))
+      all.push(this.followsTarget(table, prop, target, viewpoint))
     return allOf(all)
   }
 
-  /** What a condition of the host's sees through a relation. `within` are the tables whose filters led here. */
-  readonly through = (step: Step, within: readonly Table[] = []): Condition =>
-    allOf([liveUnlessParent(this.call, step), this.passing(targetOf(step), within)])
-
-  private passing(target: Target, within: readonly Table[]): Condition {
-    const { conditions } = this.filtersOf(target)
-    if (conditions.length === 0) return ALWAYS
-    const where: Where = { kind: 'and', parts: conditions }
-    // Two filters may name each other's entities.
-    return compileWhere(within.includes(target.table) ? withoutRelations(where) : where, {
+  /** A condition of the host's, under the filters of the tables that it leads to. `within` are the tables whose filters led here. */
+  compile(where: Where, viewpoint: Viewpoint, within: readonly Table[] = []): Condition {
+    return compileWhere(where, {
       db: this.call.db,
-      through: (step) => this.through(step, [...within, target.table]),
+      through: (step) =>
+        allOf([viewpoint.through(step), this.passing(targetOf(step), viewpoint, within)]),
+      links: (pivot) => viewpoint.links(pivot),
     })
   }
 
+  private passing(target: Target, viewpoint: Viewpoint, within: readonly Table[]): Condition {
+    const { conditions } = this.filtersOf(target)
+    if (conditions.length === 0) return ALWAYS
+    const whole: Where = { kind: 'and', parts: conditions }
+    // Two filters may name each other's entities.
+    const where = within.includes(target.table) ? withoutRelations(whole) : whole
+    return this.compile(where, viewpoint, [...within, target.table])
+  }
+
   /** A row goes with the filtered target of a required to-one, so a comment needs no tenant column when its post has one. */
-  private followsTarget(table: Table, prop: EntityProperty, target: Target): Condition {
+  private followsTarget(
+    table: Table,
+    prop: EntityProperty,
+    target: Target,
+    viewpoint: Viewpoint,
+  ): Condition {
     const { conditions, strict } = this.filtersOf(target)
     if (conditions.length === 0 || (prop.nullable && !strict)) return ALWAYS
-    const passes = this.passing(target, [])
+    const passes = this.passing(target, viewpoint, [])
     const owner = prop.owner ? prop : (target.table.meta.properties[prop.mappedBy] ?? prop)
     return (alias) => {
       const other = `${alias}f`

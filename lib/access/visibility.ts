@@ -8,7 +8,8 @@ import type { Rule } from '../definition/resource/field-definitions.js'
 import type { Trashed } from '../model/query.js'
 import type { Table } from '../model/table.js'
 import type { Call } from './call.js'
-import { liveUnlessParent, ormFilters } from './host-filters.js'
+import { ormFilters } from './host-filters.js'
+import { asThingsAre, type Judgement, judgement } from './viewpoints.js'
 import { followsHidden, isHidden, liveRows } from '../sql/joins.js'
 import { allOf, ALWAYS, anyOf, type Condition, NEVER, sql } from '../sql/sql.js'
 import { compileWhere } from '../sql/where/compile.js'
@@ -69,7 +70,7 @@ export function shows(access: FieldAccess, record: AnyRecord): boolean {
 export function hostCondition(call: Call, table: Table, where: unknown): Condition {
   return compileWhere(parseWhere(table, where, { em: call.em }), {
     db: call.db,
-    through: (step) => liveUnlessParent(call, step),
+    through: (step) => asThingsAre(call.db).through(step),
   })
 }
 
@@ -87,37 +88,34 @@ export async function clientCondition(
   return compileWhere(parsed, { db: call.db, byClient: true, through })
 }
 
-/** The scope's answer. One that is not declared, or a caller whom none restricts, lets every row through. */
-function askScope(call: Call, scope: ((context: Context) => unknown) | undefined): unknown {
-  return !scope || call.trusted ? EMPTY : scope(call.context)
+/** A scope's answer as a tree. One that is not declared, or a caller whom none restricts, lets every row through. */
+async function askScope(
+  call: Call,
+  table: Table,
+  scope: ((context: Context) => unknown) | undefined,
+): Promise<Where> {
+  const { db, caller } = call
+  const where =
+    scope && !call.trusted
+      ? parseWhere(table, await scope(call.context), { em: db.em, user: caller.user })
+      : EMPTY
+  await ormFilters(call).gather(table, where)
+  return where
 }
 
-function parseScope({ db: { em }, caller }: Call, table: Table, answer: unknown): Where {
-  return answer === EMPTY ? EMPTY : parseWhere(table, answer, { em, user: caller.user })
+/** The rows that the scope and the host's ORM filters pass. */
+function passing(call: Call, table: Table, scope: Where): Judgement {
+  return judgement(call.db, table, (viewpoint) => ormFilters(call).on(table, scope, viewpoint))
 }
 
-function isThenable(answer: unknown): answer is PromiseLike<unknown> {
-  return typeof (answer as PromiseLike<unknown> | null | undefined)?.then === 'function'
-}
+const NO_ROWS: Judgement = { live: NEVER, hidden: () => NEVER }
 
-/** The rows that the scope's answer and the host's ORM filters pass. */
-function rowsPassing(call: Call, table: Table, answer: unknown): Awaitable<Condition> {
-  if (isThenable(answer))
-    return Promise.resolve(answer).then((settled) => rowsPassing(call, table, settled))
-  const where = parseScope(call, table, answer)
-  const filters = ormFilters(call)
-  if (filters.knows(table, where)) return filters.on(table, where)
-  return filters.gather(table, where).then(() => filters.on(table, where))
-}
-
-/** The rows that the read policy, the scope and the host's ORM filters pass. A promise only if one of their answers is. */
-function rowsInScope(call: Call, resource: TableResource): Awaitable<Condition> {
-  const { table, definition } = resource
-  const rowsIf = (allowed: boolean): Awaitable<Condition> =>
-    allowed ? rowsPassing(call, table, askScope(call, definition.scope)) : NEVER
-  return call.once(resource, 'scope', () => {
-    const allowed = mayRead(call, resource)
-    return allowed instanceof Promise ? allowed.then(rowsIf) : rowsIf(allowed)
+/** The rows that the read policy, the scope and the host's ORM filters pass. */
+function rowsInScope(call: Call, resource: TableResource): Promise<Judgement> {
+  return call.once(resource, 'scope', async () => {
+    const { table, definition } = resource
+    if (!(await mayRead(call, resource))) return NO_ROWS
+    return passing(call, table, await askScope(call, table, definition.scope))
   })
 }
 
@@ -125,10 +123,10 @@ function rowsInScope(call: Call, resource: TableResource): Awaitable<Condition> 
 async function askTrash(call: Call, resource: TableResource): Promise<Condition> {
   const { table, softDelete } = resource
   if (!(await mayViewTrash(call, resource))) return NEVER
-  const where = parseScope(call, table, await askScope(call, softDelete?.scope))
-  const filters = ormFilters(call)
-  await filters.gather(table, where)
-  return compileWhere(where, { db: call.db, through: filters.through })
+  const where = await askScope(call, table, softDelete?.scope)
+  return judgement(call.db, table, (viewpoint) =>
+    ormFilters(call).compile(where, viewpoint),
+  ).hidden()
 }
 
 function trashOf(call: Call, resource: TableResource): Promise<Condition> {
@@ -158,44 +156,33 @@ async function followersInTrash(
   ])
 }
 
-/** For the two choices that ask the host nothing about the trash. */
-function liveOrAny(
-  call: Call,
-  table: Table,
-  inScope: Condition,
-  trashed: 'without' | 'any',
-): Condition {
-  return trashed === 'any' ? inScope : allOf([inScope, liveRows(call.db, table)])
+/** `restored` takes every row, each judged as in the trash: for rows that a cascade is changing, whose surroundings are half done. */
+type Reach = Trashed | 'restored'
+
+/** The rows in scope, before any question about the trash. A live row and a hidden one are each judged in their own way. */
+function judgedRows(call: Call, table: Table, inScope: Judgement, reach: Reach): Condition {
+  const isLive = liveRows(call.db, table)
+  if (reach === 'without') return allOf([inScope.live, isLive])
+  if (isLive === ALWAYS) return inScope.live
+  const hidden = inScope.hidden()
+  if (reach === 'only' || reach === 'restored' || hidden === inScope.live) return hidden
+  return (alias) =>
+    sql`((${isLive(alias)} and ${inScope.live(alias)}) or (not (${isLive(alias)}) and ${hidden(alias)}))`
 }
 
 /** The rows of a type that exist for this caller: the read policy, the host's filters, the scope and the trash. */
 export async function visible(
   call: Call,
   resource: TableResource,
-  trashed: Trashed,
+  reach: Reach,
 ): Promise<Condition> {
   const { table } = resource
-  const inScope = await rowsInScope(call, resource)
-  if (trashed === 'any' || trashed === 'without') return liveOrAny(call, table, inScope, trashed)
-  if (!table.trash) return allOf([inScope, await followersInTrash(call, table, trashed)])
+  const inScope = judgedRows(call, table, await rowsInScope(call, resource), reach)
+  if (reach !== 'with' && reach !== 'only') return inScope
+  if (!table.trash) return allOf([inScope, await followersInTrash(call, table, reach)])
   const inTrash = await trashOf(call, resource)
-  if (trashed === 'with') return allOf([inScope, anyOf([liveRows(call.db, table), inTrash])])
+  if (reach === 'with') return allOf([inScope, anyOf([liveRows(call.db, table), inTrash])])
   return allOf([inScope, (alias) => isHidden(table, alias), inTrash])
-}
-
-/**
- * The same without waiting; undefined if it takes `visible`. Most hosts answer at once, and a promise
- * for each type would be a good part of a small read.
- */
-export function visibleAtOnce(
-  call: Call,
-  resource: TableResource,
-  trashed: Trashed,
-): Condition | undefined {
-  if (trashed === 'with' || trashed === 'only') return undefined
-  const inScope = rowsInScope(call, resource)
-  if (inScope instanceof Promise) return undefined
-  return liveOrAny(call, resource.table, inScope, trashed)
 }
 
 export function resourcesOf(call: Call, table: Table): TableResource[] {
@@ -205,18 +192,13 @@ export function resourcesOf(call: Call, table: Table): TableResource[] {
 }
 
 /** The rows of a table that the caller sees under any of its types; for a table without a type, what the host's filters pass. */
-export async function visibleInTable(
-  call: Call,
-  table: Table,
-  trashed: Trashed,
-): Promise<Condition> {
+export async function visibleInTable(call: Call, table: Table, reach: Reach): Promise<Condition> {
   const conditions: Condition[] = []
   for (const resource of resourcesOf(call, table))
-    conditions.push(await visible(call, resource, trashed))
+    conditions.push(await visible(call, resource, reach))
   if (conditions.length > 0) return anyOf(conditions)
-  const filters = ormFilters(call)
-  await filters.gather(table)
-  return allOf([filters.on(table), trashed === 'without' ? liveRows(call.db, table) : ALWAYS])
+  await ormFilters(call).gather(table)
+  return judgedRows(call, table, passing(call, table, EMPTY), reach)
 }
 
 /** The same rule for a custom store's records. */

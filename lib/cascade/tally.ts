@@ -18,7 +18,7 @@ export function typeOf(call: Call, table: Table): string {
 export async function knownRows(call: Call, table: Table): Promise<Sql> {
   if (call.trusted) return TRUE
   return resourcesOf(call, table).length > 0
-    ? (await visibleInTable(call, table, 'any'))(ROW)
+    ? (await visibleInTable(call, table, 'restored'))(ROW)
     : FALSE
 }
 

@@ -31,21 +31,33 @@ function sameFamily(left: Column, right: Column): boolean {
   return family(left) === family(right)
 }
 
-/** The pivot's row under the alias is one of the source's links, and nothing hides it. */
-export function isLinkOf(db: Tables, link: PivotLink, alias: string, source: JoinEnd): Sql {
+/** The pivot's row under the alias is one of the source's links, and it `counts`: by default, nothing hides it. */
+export function isLinkOf(
+  db: Tables,
+  link: PivotLink,
+  alias: string,
+  source: JoinEnd,
+  counts = liveRows(db, link.pivotTable),
+): Sql {
   return and([
     holdsKey(link.sourceColumn, alias, source.table.key, source.alias),
-    liveRows(db, link.pivotTable)(alias),
+    counts(alias),
     belongsToLink(link, alias),
   ])
 }
 
 /** The condition under which the target row is related to the source row. */
-export function joinCondition(db: Tables, link: Link, source: JoinEnd, target: JoinEnd): Sql {
+export function joinCondition(
+  db: Tables,
+  link: Link,
+  source: JoinEnd,
+  target: JoinEnd,
+  links?: (pivot: Table) => Condition,
+): Sql {
   if (link.kind === 'pivot') {
     const alias = `${target.alias}p`
     const joined = and([
-      isLinkOf(db, link, alias, source),
+      isLinkOf(db, link, alias, source, links?.(link.pivotTable)),
       holdsKey(link.targetColumn, alias, target.table.key, target.alias),
     ])
     return sql`exists (select from ${db.table(link.pivot)} ${raw(alias)} where ${joined})`

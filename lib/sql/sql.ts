@@ -32,6 +32,12 @@ export function join(parts: readonly Sql[], separator: string): Sql {
   return new Sql(strings, parts)
 }
 
+/**
+ * Put it in a statement whose cost the planner overrates, as it does that of a subquery which few rows reach.
+ * PostgreSQL would spend seconds on JIT compilation for it, so the statement is run with that off.
+ */
+export const WITHOUT_JIT = '/* without jit */'
+
 export const TRUE = raw('true')
 export const FALSE = raw('false')
 export const ALWAYS: Condition = () => TRUE

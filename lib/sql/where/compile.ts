@@ -1,5 +1,6 @@
 // Writes the SQL that picks the rows which `em.find` would pick. Where the ORM's answer hangs on a
 // hidden row, or is an accident, the row stays out. `test/property/conditions.test.ts` holds it to that.
+import type { Table } from '../../model/table.js'
 import { skipsEmptyGroups } from '../../orm/versions.js'
 import { isPresent, type Tables } from '../joins.js'
 import {
@@ -22,6 +23,8 @@ export interface CompileOptions {
   db: Tables
   /** The rows that are not hidden, among those that a step reaches. */
   through: (step: Step) => Condition
+  /** The rows of a pivot that are links. Default: those that nothing hides. */
+  links?: (pivot: Table) => Condition
   /** To a client a hidden row does not exist. To the host it proves nothing, not even that it is missing. */
   byClient?: boolean
 }
@@ -113,7 +116,7 @@ function reached(level: Level, step: Step, negated: boolean): { all: Rows; count
   const declared = step.declared ? compileLevel(level, step.declared, negated) : ALWAYS
   // The ORM puts a relation's own `where` in its joins, unless it is a many-to-many.
   const inJoin = step.relation.link.kind === 'inverse'
-  const all = rowsAlong(level.db, step, inJoin ? declared : ALWAYS)
+  const all = rowsAlong(level.db, step, inJoin ? declared : ALWAYS, level.links)
   if (negated && !level.byClient) return { all, count: all }
   const seen = allOf([level.through(step), inJoin ? ALWAYS : declared])
   return { all, count: seen === ALWAYS ? all : all.where(seen) }
@@ -228,9 +231,9 @@ function compileNode(place: Place, node: Where): Condition {
 }
 
 function compileLevel(options: CompileOptions, whole: Where, negated: boolean): Condition {
-  const { db, through, byClient } = options
+  const { db, through, links, byClient } = options
   const joins = new Map<string, Join>()
-  const level = { db, through, byClient, whole, joins, seesHidden: negated && !byClient }
+  const level = { db, through, links, byClient, whole, joins, seesHidden: negated && !byClient }
   const row: Row = { suffix: '', requires: [] }
   // With every member present, V8 copies a place many times as fast.
   const place: Place = { level, row, negated, under: undefined, branch: undefined }

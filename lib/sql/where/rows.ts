@@ -1,3 +1,4 @@
+import type { Table } from '../../model/table.js'
 import { joinCondition, ofSubtype, type Tables } from '../joins.js'
 import { allOf, and, type Condition, raw, sql, type Sql } from '../sql.js'
 import type { Step } from './nodes.js'
@@ -10,7 +11,12 @@ export interface Rows {
   where(condition: Condition): Rows
 }
 
-export function rowsAlong(db: Tables, step: Step, condition: Condition): Rows {
+export function rowsAlong(
+  db: Tables,
+  step: Step,
+  condition: Condition,
+  links?: (pivot: Table) => Condition,
+): Rows {
   const { link, target } = step.relation
   return {
     from(source, alias) {
@@ -18,10 +24,14 @@ export function rowsAlong(db: Tables, step: Step, condition: Condition): Rows {
         { table: step.source, alias: source },
         { table: target, alias },
       ] as const
-      const parts = [joinCondition(db, link, ...ends), ofSubtype(target)(alias), condition(alias)]
+      const parts = [
+        joinCondition(db, link, ...ends, links),
+        ofSubtype(target)(alias),
+        condition(alias),
+      ]
       return sql`from ${db.table(target.meta)} ${raw(alias)} where ${and(parts)}`
     },
-    where: (more) => rowsAlong(db, step, allOf([condition, more])),
+    where: (more) => rowsAlong(db, step, allOf([condition, more]), links),
   }
 }
 
