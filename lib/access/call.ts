@@ -49,7 +49,7 @@ export class Call {
     /** True for a GET. */
     readonly plainRead: PlainRead = false,
   ) {
-    this.db = new Database(manager, api, plainRead)
+    this.db = new Database(manager, api, plainRead, caller.request)
     const shared: Omit<Context, 'em'> = {
       request: caller.request as FastifyRequest,
       user: caller.user,

@@ -5,43 +5,7 @@ import {
 } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyBaseLogger } from 'fastify'
-import { noteSavepoint, parentTransaction, watchSavepointRollback } from '../orm/versions.js'
-
-interface Pending {
-  /** The transaction and the savepoints that the callback was registered in. */
-  within: object[]
-  run(): Promise<void>
-}
-
-const pendingByRoot = new WeakMap<object, Pending[]>()
-const rolledBack = new WeakSet<object>()
-const committed = new WeakSet<object>()
-const watched = new WeakSet<object>()
-const startingIn = new WeakMap<object, object | undefined>()
-
-/** The EntityManager's savepoints and their transaction, innermost first; none once that has ended. */
-function openChain(em: EntityManager | undefined): object[] {
-  const chain: object[] = []
-  for (let next = em?.getTransactionContext<object>(); next; next = parentTransaction(next))
-    chain.push(next)
-  while (chain.some((each) => committed.has(each) || rolledBack.has(each))) chain.shift()
-  return chain
-}
-
-/** The EntityManager of the `em.transactional()` callback that is running, if it belongs to the same ORM. */
-export function ambientManager(em: EntityManager): EntityManager | undefined {
-  const ambient = TransactionContext.getEntityManager(em.name) as EntityManager | undefined
-  return ambient?.config === em.config ? ambient : undefined
-}
-
-/**
- * The savepoints and transaction that work through this EntityManager belongs to, innermost first. A surrounding
- * `em.transactional()` counts, since a callback's `context` cannot be handed that transaction's EntityManager.
- */
-export function joinedTransactions(em: EntityManager): object[] {
-  const [own, ambient] = [openChain(em), openChain(ambientManager(em))]
-  return !own[0] || ambient.includes(own[0]) ? ambient : own
-}
+import { Transaction } from './transaction.js'
 
 /** Runs the callback when the outermost transaction commits; at once when there is none. A failure is logged. */
 export function afterCommit(
@@ -56,29 +20,13 @@ export function afterCommit(
       log.error({ err: error }, 'an after-commit callback failed')
     }
   }
-  const within = joinedTransactions(em)
-  const root = within.at(-1)
-  if (!root) return void run()
-  for (const savepoint of within.slice(0, -1).filter((each) => !watched.has(each))) {
-    watched.add(savepoint)
-    watchSavepointRollback(savepoint, () => rolledBack.add(savepoint))
-  }
-  const pending = pendingByRoot.get(root) ?? []
-  pending.push({ within, run })
-  pendingByRoot.set(root, pending)
+  const transaction = Transaction.joinedBy(em)
+  if (transaction) transaction.afterCommit(run)
+  else void run()
 }
 
-/** The callbacks that are due now that this transaction has committed. Each is handed out once. */
-export function takeCallbacks(transaction: object): () => Promise<void> {
-  const due = pendingByRoot.get(transaction) ?? []
-  pendingByRoot.delete(transaction)
-  return async () => {
-    for (const { within, run } of due) if (!within.some((each) => rolledBack.has(each))) await run()
-  }
-}
-
-/** Transactions that the plugin opened; it runs their callbacks itself. */
-export const ownTransactions = new WeakSet<object>()
+/** MikroORM 7 names a savepoint's parent in one event, and the savepoint in the next. */
+const startingIn = new WeakMap<object, object | undefined>()
 
 /** Follows the host's own transactions, so that work which joined one is announced only when it commits. */
 export const commitSubscriber: EventSubscriber = {
@@ -87,20 +35,30 @@ export const commitSubscriber: EventSubscriber = {
   },
   afterTransactionStart({ em, transaction }: TransactionEventArgs) {
     const parent = startingIn.get(em)
-    if (parent && transaction) noteSavepoint(transaction as object, parent)
+    if (parent && transaction) Transaction.for(transaction as object, parent)
   },
   afterTransactionRollback({ transaction }: TransactionEventArgs) {
-    if (transaction) rolledBack.add(transaction as object)
+    if (transaction) Transaction.for(transaction as object).state = 'rolled-back'
   },
   afterTransactionCommit({ em, transaction }: TransactionEventArgs) {
-    const ended = transaction as object | undefined
-    if (!ended) return
-    committed.add(ended)
-    if (!pendingByRoot.has(ended) || ownTransactions.has(ended)) return
-    const run = takeCallbacks(ended)
+    if (!transaction) return
+    const ended = Transaction.for(transaction as object)
+    ended.state = 'committed'
+    // The plugin runs the callbacks of its own transactions itself, before it answers.
+    if (!ended.hasCallbacks || ended.ownManager) return
     // Not awaited: the ORM is still inside its commit. The new context keeps the global EntityManager out of the ended transaction.
-    setImmediate(
-      () => void TransactionContext.create(em.fork({ disableContextResolution: true }), run),
-    )
+    setImmediate(() => {
+      const outside = em.fork({ disableContextResolution: true })
+      void TransactionContext.create(outside, () => ended.runCallbacks())
+    })
   },
+}
+
+export { ambientManager } from './transaction.js'
+
+/** The contexts of the savepoints and the transaction that the EntityManager has joined, innermost first. */
+export function joinedTransactions(em: EntityManager): object[] {
+  const chain: object[] = []
+  for (let next = Transaction.joinedBy(em); next; next = next.parent) chain.push(next.context)
+  return chain
 }

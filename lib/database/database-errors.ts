@@ -1,7 +1,7 @@
 import { DriverException } from '@mikro-orm/core'
 import { JsonApiError, problem } from '../protocol/errors.js'
 import type { Runnable } from '../sql/sql.js'
-import { STATEMENT_PREFIX } from './statements/statement-names.js'
+import { STATEMENT_PREFIX } from './statements/prepared-statements.js'
 
 /** What pg reports; MikroORM's exceptions copy these members. */
 export interface DatabaseError extends Error {
@@ -27,15 +27,20 @@ export function sqlState(error: unknown): string {
   return typeof code === 'string' ? code : ''
 }
 
-const failedStatements = new WeakMap<Error, Runnable>()
+interface FailedStatement {
+  statement: Runnable
+  wasPrepared: boolean
+}
 
-export function noteStatement(error: unknown, statement: Runnable): void {
-  if (error instanceof Error) failedStatements.set(error, statement)
+const failedStatements = new WeakMap<Error, FailedStatement>()
+
+export function noteStatement(error: unknown, failed: FailedStatement): void {
+  if (error instanceof Error) failedStatements.set(error, failed)
 }
 
 /** The statement that failed, if it was one of the plugin's own. */
 export function statementBehind(error: Error): Runnable | undefined {
-  return failedStatements.get(error)
+  return failedStatements.get(error)?.statement
 }
 
 export function unavailable(detail: string, cause?: unknown): JsonApiError {
@@ -53,19 +58,19 @@ function isLostConnection(error: Error): boolean {
     : LOST_MESSAGES.test(error.message)
 }
 
-const exhaustions = new WeakSet<Error>()
+/** The 503s that were raised here for want of an answer. */
+const unanswered = new WeakSet<Error>()
 
 /** Whether the server refused or dropped the connection, or gave none in time. */
 export function isOutOfReach(error: unknown): boolean {
-  if (error instanceof JsonApiError) return exhaustions.has(error)
+  if (error instanceof JsonApiError) return unanswered.has(error)
   return error instanceof Error && isLostConnection(error)
 }
 
 /** A 503 for an error from the driver that means the database is out of reach; any other error as it is. */
 export function orUnavailable(error: unknown): unknown {
   if (!(error instanceof Error) || error instanceof JsonApiError) return error
-  if (isLostConnection(error))
-    return unavailable('The database cannot be reached. Try again shortly.', error)
+  if (isLostConnection(error)) return unreachable(error)
   const interrupted =
     INTERRUPTED_CODES.test(sqlState(error)) ||
     (error as { routine?: string }).routine?.includes('RecoveryConflict')
@@ -82,26 +87,47 @@ export function isFromDatabase(error: unknown): boolean {
   )
 }
 
+export function unreachable(cause?: unknown): JsonApiError {
+  const error = unavailable('The database cannot be reached. Try again shortly.', cause)
+  unanswered.add(error)
+  return error
+}
+
 export function poolExhausted(milliseconds: number): JsonApiError {
   const error = unavailable(
     `No database connection came free within the connectionTimeout limit of ${milliseconds} ms. Try again shortly.`,
   )
-  exhaustions.add(error)
+  unanswered.add(error)
   return error
 }
 
-/** A prepared statement whose table changed under it. */
-export function isStalePlan(error: unknown): boolean {
-  return (
-    sqlState(error) === '0A000' &&
-    (error as { routine?: string }).routine === 'RevalidateCachedQuery'
-  )
+/** A write that met a standby, as a primary may have become. */
+export function isReadOnly(error: unknown): boolean {
+  return error instanceof Error && (sqlState(error) === '25006' || isReadOnly(error.cause))
 }
 
-/** A prepared statement that is missing or there already, because a pooler swapped the connection. */
+/** A value that its type refuses, a type that is gone, an operator that is missing, or a result of another type. */
+const STALE_CODES = /^(22...|42(?!501|P05)...|0A000|XX000)$/
+
+/**
+ * Whether the statement may have failed only because it was prepared. A prepared statement keeps the types of its
+ * parameters and its result, whatever a migration has done since. Running it unprepared settles the question.
+ */
+export function mayBeStale(error: unknown): boolean {
+  if (!(error instanceof Error)) return false
+  const wasPrepared = failedStatements.get(error)?.wasPrepared
+  return wasPrepared ? STALE_CODES.test(sqlState(error)) : mayBeStale(error.cause)
+}
+
+/**
+ * A prepared statement that is missing or there already, because a pooler swapped the connection. pg says much the
+ * same, without a state, when the host's wrapper gives a statement another text each time.
+ */
 export function isLostStatement(error: unknown): boolean {
   return (
-    (sqlState(error) === '26000' || sqlState(error) === '42P05') &&
-    (error as Error).message.includes(STATEMENT_PREFIX)
+    error instanceof Error &&
+    ['26000', '42P05', ''].includes(sqlState(error)) &&
+    failedStatements.get(error)?.wasPrepared === true &&
+    error.message.includes(STATEMENT_PREFIX)
   )
 }

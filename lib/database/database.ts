@@ -1,24 +1,24 @@
 import type { EntityMetadata, LogContext } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { FastifyBaseLogger } from 'fastify'
+import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { type Limits } from '../protocol/limits.js'
 import {
   isLostStatement,
   isOutOfReach,
-  isStalePlan,
+  mayBeStale,
   noteStatement,
   orUnavailable,
 } from './database-errors.js'
 import { compile, quote, raw, type Runnable, type Sql } from '../sql/sql.js'
-import { NOT_SENT } from '../orm/connections/pg-outbox.js'
-import { type Aftercare, holdingOf, throwIfFailed } from './statements/held-statements.js'
+import { JsonApiError } from '../protocol/errors.js'
 import { LazyManager, type Manager } from './lazy-manager.js'
 import { markDown, pickReplica } from './replicas.js'
-import { tripsOf } from './statements/shared-trips.js'
 import { logStatement } from './statements/statement-log.js'
-import { forgetStatementNames, statementName } from './statements/statement-names.js'
+import { closeRemoved, forgetPrepared, preparedFor } from './statements/prepared-statements.js'
+import { Transaction } from './transaction.js'
 import { withinLimits } from './statements/time-limits.js'
 import {
+  type PooledConnection,
   relayContext,
   serverLabel,
   type Statement,
@@ -44,10 +44,22 @@ export interface Relay {
   failure?: unknown
 }
 
+/** Characters. PostgreSQL would spend longer on compiling a statement of this size than on running it. */
+const TOO_LONG_FOR_JIT = 20_000
+const JIT_OFF: Statement = { text: 'set local jit = off', values: [] }
+
 /** The ORM configurations whose connections were seen to lose prepared statements. */
 const unprepared = new WeakSet<object>()
 
-/** Runs SQL for one EntityManager: in its transaction if it has one, in its schema, and through its logger. */
+/** Nobody gets this answer. Its status is the one that proxies log for the case. */
+function hungUp(): JsonApiError {
+  return new JsonApiError({ status: 499, title: 'Client Closed Request' })
+}
+
+/**
+ * The one door to the database. It runs SQL for one EntityManager as the ORM runs its own: in its transaction if it has
+ * one, in its schema and session, on a connection that is borrowed the same way, and through its logger.
+ */
 export class Database {
   /** One for the whole request, so that its statements do not meet replicas with different lags. */
   private chosen: object | undefined
@@ -56,6 +68,8 @@ export class Database {
     private readonly manager: Manager,
     private readonly settings: DatabaseSettings,
     private readonly plainRead: PlainRead = false,
+    /** A plain read is dropped if this request's client hangs up before it has a connection. */
+    private readonly request?: FastifyRequest,
   ) {}
 
   /** For its schema, transaction and configuration. It may be shared, so entities and the host get the call's `em`. */
@@ -79,66 +93,17 @@ export class Database {
 
   /** For statements that recur and whose plan does not depend on their values. */
   rows(fragment: Runnable): Promise<unknown[][]> {
-    const statement = this.statementOf(fragment, this.settings.preparedStatements)
-    return this.execute(fragment, statement).then(({ rows }) => rows)
+    return this.execute(fragment, { prepare: this.mayPrepare() }).then(({ rows }) => rows)
   }
 
-  /** The same for a statement that reads one row by its id, which may share a round trip with other callers'. */
-  async rowsById(fragment: Runnable): Promise<unknown[][]> {
-    const { em, server, settings } = this
-    const statement = this.statementOf(fragment, settings.preparedStatements)
-    const mayShare = this.plainRead && !em.isInTransaction()
-    const trips = mayShare && statement.name ? tripsOf(server, statement.name) : undefined
-    if (!trips) return (await this.execute(fragment, statement)).rows
-    const started = Date.now()
-    const joined = trips.join(em, statement, settings.limits)
-    trips.underWay++
-    try {
-      const shared = joined && (await joined)
-      if (!shared) return (await this.execute(fragment, statement)).rows
-      logStatement(em, server, statement, Date.now() - started, shared)
-      return shared.rows
-    } finally {
-      trips.underWay--
-    }
+  /** `rows`, with a callback. */
+  sendWithNext(fragment: Runnable, { read }: { read: (rows: unknown[][]) => void }): Promise<void> {
+    return this.rows(fragment).then(read)
   }
 
   /** Plans the statement for its values, as a cascade over any number of rows needs. */
   run(fragment: Runnable): Promise<StatementResult> {
-    return this.execute(fragment, this.statementOf(fragment, false))
-  }
-
-  /**
-   * Sends the statement together with the transaction's next one, where that is possible, and otherwise now.
-   * If it fails after this has resolved, so does that next statement, and the commit.
-   */
-  async sendWithNext(fragment: Runnable, { read, explain }: Aftercare = {}): Promise<void> {
-    const holding = holdingOf(this.em)
-    if (!holding) return this.rows(fragment).then(read)
-    const { em, server } = this
-    const statement = this.statementOf(fragment, this.settings.preparedStatements)
-    const fail = (error: unknown): void => void (holding.failure ??= error)
-    const held = (statement.held = {
-      resolve(result: StatementResult): void {
-        // Its time counts for the statement that it went with.
-        logStatement(em, server, statement, 0, result)
-        try {
-          read?.(result.rows)
-        } catch (error) {
-          fail(error)
-        }
-      },
-      reject: (error: unknown): void => {
-        logStatement(em, server, statement, 0, undefined)
-        if (holding.failure) return
-        noteStatement(error, fragment)
-        const reported = this.recoversFrom(error) ? error : orUnavailable(error)
-        fail(explain?.(reported) ?? reported)
-      },
-    })
-    const result = await this.send(statement, server).catch(held.reject)
-    if (result && result.rows !== NOT_SENT.rows) held.resolve(result)
-    throwIfFailed(holding)
+    return this.execute(fragment, { prepare: false })
   }
 
   /** Gives the ORM's own reads the time limits and the server of this one's. */
@@ -168,37 +133,41 @@ export class Database {
     return (this.chosen = (mayLag && pickReplica(this.em)) || this.em.getConnection('write'))
   }
 
-  private statementOf(fragment: Runnable, prepare: boolean): Statement {
-    const { text, values, holdsValues } = compile(fragment)
-    const name =
-      prepare && !holdsValues && !unprepared.has(this.em.config) ? statementName(text) : undefined
-    return { text, values, name, rowMode: 'array', isOurs: true }
+  /** A stale statement fails its transaction, and only one of our own can start over. */
+  private mayPrepare(): boolean {
+    if (!this.settings.preparedStatements || unprepared.has(this.em.config)) return false
+    const root = Transaction.of(this.em)?.root
+    return !root || (root.ownManager !== undefined && !root.avoidsPrepared)
   }
 
-  private async execute(fragment: Runnable, statement: Statement): Promise<StatementResult> {
+  private async execute(
+    fragment: Runnable,
+    { prepare }: { prepare: boolean },
+  ): Promise<StatementResult> {
     const { em, server } = this
+    const { text: ownText, values, holdsValues } = compile(fragment)
+    const text = em.config.get('onQuery')(ownText, values)
+    const prepared = prepare && !holdsValues ? preparedFor(text) : undefined
+    const statement: Statement = {
+      text: prepared?.text ?? text,
+      values,
+      name: prepared?.name,
+      rowMode: 'array',
+    }
     const started = Date.now()
     let result: StatementResult | undefined
     try {
       return (result = await this.send(statement, server))
     } catch (error) {
-      throwIfFailed(holdingOf(em))
-      noteStatement(error, fragment)
-      if (!this.recoversFrom(error) && !this.leavesReplica(error, server))
-        throw orUnavailable(error)
+      noteStatement(error, { statement: fragment, wasPrepared: prepared !== undefined })
+      if (mayBeStale(error)) forgetPrepared(text)
+      else if (isLostStatement(error)) this.stopPreparing()
+      else if (!this.leavesReplica(error, server)) throw orUnavailable(error)
       if (em.isInTransaction()) throw error
     } finally {
       logStatement(em, server, statement, Date.now() - started, result)
     }
     return this.run(fragment)
-  }
-
-  /** True if the error came of preparing the statement, which will not happen the same way again. */
-  private recoversFrom(error: unknown): boolean {
-    if (isStalePlan(error)) forgetStatementNames()
-    else if (isLostStatement(error)) this.stopPreparing()
-    else return false
-    return true
   }
 
   /** Turns to the primary if the error says that the server is a replica that is down. */
@@ -225,11 +194,17 @@ export class Database {
   }
 
   private send(statement: Statement, server: object): Promise<StatementResult> {
+    const avoidsJit = statement.text.length > TOO_LONG_FOR_JIT
+    const query = (connection: PooledConnection): Promise<StatementResult> => {
+      if (this.plainRead && this.request?.raw.aborted) return Promise.reject(hungUp())
+      closeRemoved(connection.client)
+      if (!avoidsJit) return connection.query(statement)
+      return connection.query(JIT_OFF).then(() => connection.query(statement))
+    }
     // A transaction has its connection, so there is nothing to time.
-    if (!this.plainRead && this.em.isInTransaction())
-      return withConnection(this.em, server, (connection) => connection.query(statement))
+    if (!this.plainRead && this.em.isInTransaction()) return withConnection(this.em, server, query)
     const { limits } = this.settings
     const allowed = this.plainRead ? limits : { ...limits, readTimeout: 0 }
-    return withinLimits(this.em, server, allowed, (connection) => connection.query(statement))
+    return withinLimits(this.em, server, allowed, query, { inTransaction: avoidsJit })
   }
 }

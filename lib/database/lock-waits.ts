@@ -80,10 +80,9 @@ export class LockWait {
     return (this.limit || Infinity) - waited
   }
 
-  /** Runs one attempt, whose transaction has just begun. */
-  async limited<T>(db: Database, work: () => Promise<T>): Promise<T> {
+  /** Runs the work of one attempt. */
+  async limited<T>(work: () => Promise<T>): Promise<T> {
     this.inSavepoint = undefined
-    await this.setTimeout(db)
     try {
       return await work()
     } finally {
@@ -100,18 +99,14 @@ export class LockWait {
     if (this.inSavepoint) throw this.inSavepoint
   }
 
-  /** A shorter `lock_timeout` of the host's own stands. */
-  private setTimeout(db: Database): Promise<void> {
+  /** For a transaction that has just begun. A shorter `lock_timeout` of the host's own stands. */
+  async setLockTimeout(db: Database): Promise<void> {
     const allowed = Math.max(1, Math.min(this.remaining, this.seat ? Infinity : MOMENT))
     const statement = sql`
       select own, set_config('lock_timeout', coalesce(least(nullif(own, 0), ${allowed < 2 ** 31 ? allowed : null}::int), 0)::text, true)
       from (select (extract(epoch from current_setting('lock_timeout')::interval) * 1000)::int offset 0) settings(own)`
-    return db.sendWithNext(statement, {
-      read: ([row]) => {
-        const own = row?.[0] as number
-        if (own > 0) this.limit = Math.min(own, this.limit || Infinity)
-      },
-    })
+    const own = (await db.rows(statement))[0]?.[0] as number
+    if (own > 0) this.limit = Math.min(own, this.limit || Infinity)
   }
 
   /** False if the error is not a wait cut short. Otherwise resolves when another attempt is due, or rejects with a 503. */

@@ -2,7 +2,7 @@
 import { ChangeSetType, type Collection, type EntityMetadata, wrap } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { type Api, Call } from '../access/call.js'
-import { callBehind, callerIn, transact } from '../transactions/transaction.js'
+import { callBehind, callOwning, transact } from '../transactions/transaction.js'
 import { cascadeGraph, type Edge } from '../model/cascade-graph.js'
 import type { AnyRecord, Resource } from '../model/model.js'
 import { raw } from '../sql/sql.js'
@@ -288,7 +288,7 @@ export class Flush {
       [...api.registry.resources.values()].some(
         (resource) => resource.table && resource.table.meta.root === meta?.root,
       )
-    const { user = null, userId = null } = callerIn.get(em) ?? {}
+    const { user = null, userId = null } = callOwning(em)?.caller ?? {}
     return new Call(
       this.apis.find(serves) ?? (this.apis[0] as Api),
       { request: undefined, user, userId },

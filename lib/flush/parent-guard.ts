@@ -1,25 +1,19 @@
 // Keeps a write from putting a live row under a hidden parent.
 import type { Call } from '../access/call.js'
-import { callerIn } from '../transactions/transaction.js'
+import { callOwning } from '../transactions/transaction.js'
 import { cascadeGraph, type Edge } from '../model/cascade-graph.js'
 import type { AnyRecord } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { JsonApiError, problem } from '../protocol/errors.js'
-import { isBanned, isHidden, isLive } from '../sql/joins.js'
+import { isLive } from '../sql/joins.js'
 import { hasIds } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { and, FALSE, join, or, raw, type Sql, sql } from '../sql/sql.js'
+import { and, join, raw, sql } from '../sql/sql.js'
 import { typeOf } from '../cascade/tally.js'
 import { parentKey } from '../cascade/closure.js'
 import { holdWithAncestors } from '../cascade/moves.js'
 import { type Change, nameOf, parentOf, type RowName, writtenState } from './flush-changes.js'
-import {
-  lockingStates,
-  lockStates,
-  spellingOf,
-  statesIn,
-  type StoredState,
-} from '../cascade/stored-states.js'
+import { lockStates, spellingOf, type StoredState } from '../cascade/stored-states.js'
 
 /** A write would have put a live row under a trashed parent or a banned user. */
 export class ParentHidden extends JsonApiError {
@@ -117,7 +111,7 @@ function judgeParents(
     const name = spelt(parent.name)
     const before = typeof name === 'string' ? stored.get(name) : undefined
     // No foreign key says that a polymorphic parent was removed after the request had found it.
-    if (parent.polymorphic && !before && !written.has(name) && callerIn.has(call.em))
+    if (parent.polymorphic && !before && !written.has(name) && callOwning(call.em))
       refuseParent(call, table, name, 'gone')
     if (!parent.ofLiveRow) continue
     const { trashed, banned } = written.get(name) ?? {}
@@ -139,44 +133,16 @@ export async function holdParents(
   return judgeParents(call, table, parents, stored, changes)
 }
 
-/** The request has just found its caller's own row, so only a race could have hidden that. */
-function isSoundCaller({ api, caller }: Call, table: Table, ids: readonly string[]): boolean {
-  const isBannedCaller = table.ban && (caller.user as AnyRecord | null)?.[table.ban.at.property]
-  return (
-    table === api.users?.table?.base && !isBannedCaller && ids.every((id) => id === caller.userId)
-  )
-}
-
-function noneIsHidden({ db }: Call, table: Table, parents: readonly NewParent[]): Sql {
-  const banned = parents.every(({ cascades }) => cascades) ? isBanned(table, ROW) : FALSE
-  const hidden = and([
-    hasIds(table.key, ROW, storedIds(parents)),
-    or([isHidden(table, ROW), banned]),
-  ])
-  return sql`not exists (select from ${db.table(table.meta)} ${raw(ROW)} where ${hidden})`
-}
-
-/**
- * The same for a live row that is inserted without a flush. The locks go out with the INSERT, and a refusal fails
- * the transaction. Resolves to a condition under which that INSERT is worth making.
- */
-export async function holdParentsOfNew(call: Call, child: Table, entity: AnyRecord): Promise<Sql> {
-  const noneHidden: Sql[] = []
+/** The same for a live row that is inserted without a flush. */
+export async function holdParentsOfNew(call: Call, child: Table, entity: AnyRecord): Promise<void> {
   const parentsOf = new Map<Table, NewParent[]>()
   addParents(parentsOf, entity, cascadeGraph(call.em).needs(child.base), true)
   for (const table of parentsFirst(call, parentsOf.keys())) {
     const parents = parentsOf.get(table) ?? []
-    const ids = storedIds(parents)
-    await holdWithAncestors(call, table, ids)
-    await call.db.sendWithNext(lockingStates(call, table, ids, 'share'), {
-      read(rows) {
-        const [inherited] = judgeParents(call, table, parents, statesIn(rows), [])
-        if (inherited !== undefined) refuseParent(call, table, inherited, 'trashed')
-      },
-    })
-    if (!isSoundCaller(call, table, ids)) noneHidden.push(noneIsHidden(call, table, parents))
+    await holdWithAncestors(call, table, storedIds(parents))
+    const [inherited] = await holdParents(call, table, parents, [])
+    if (inherited !== undefined) refuseParent(call, table, inherited, 'trashed')
   }
-  return and(noneHidden)
 }
 
 /** The same for a new row whose parents along these edges the database may have chosen. */

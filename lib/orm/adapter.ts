@@ -10,6 +10,7 @@ import type {
   UnitOfWork,
 } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
+import type { PgClient } from './connections/pg-client.js'
 
 export interface Statement {
   text: string
@@ -17,14 +18,6 @@ export interface Statement {
   name?: string
   /** Without it, rows come as objects, as the ORM reads them. */
   rowMode?: 'array'
-  /** Tells it from what the host sends on the same client. */
-  isOurs?: true
-  /** Lets it wait for the connection's next statement. If it does, it is answered with `NOT_SENT`, and later here. */
-  held?: { resolve(result: StatementResult): void; reject(error: unknown): void }
-  /** Answers `NOT_SENT` if the server has last said that the transaction is sound, and nothing is under way. */
-  onlyInDoubt?: true
-  /** What pg shows of the running statement. */
-  queryMode?: object
 }
 
 export interface StatementResult {
@@ -34,10 +27,15 @@ export interface StatementResult {
 
 export interface PooledConnection {
   query(statement: Statement): Promise<StatementResult>
-  /** Runs the statements in one round trip, and rejects if any fails. Present where there can be a `sharedPool`. */
-  queryAll?(statements: readonly Statement[]): Promise<StatementResult[]>
+  /** Undefined on MikroORM 7 until a statement of ours has run on it, and for good if its pool is out of sight. */
+  readonly client: PgClient | undefined
   /** Asks the server to stop the running statement, without taking a pooled connection. */
   cancel(): Promise<void>
+}
+
+export interface BorrowOptions {
+  /** Opens a transaction around the use, if the EntityManager has none, so that a local setting holds for it. */
+  inTransaction?: boolean
 }
 
 /** Column names by property. */
@@ -52,19 +50,17 @@ export interface IndexColumns {
 
 export interface ConnectionInternals {
   /**
-   * Lends the connection of the EntityManager's transaction, or one from the server's pool. The
-   * ORM's own `execute` writes values into the SQL text, which rules out prepared statements.
+   * Lends the connection of the EntityManager's transaction, or one from the server's pool, the way that the ORM's
+   * own statements get theirs. Its `execute` writes values into the SQL text, which rules out prepared statements.
    */
   withConnection: <T>(
     em: EntityManager,
     server: object,
     use: (connection: PooledConnection) => Promise<T>,
+    options?: BorrowOptions,
   ) => Promise<T>
-  /**
-   * The server's pool, if any of its connections serves any caller alike. Undefined where code of the host's sees a
-   * checkout or a statement, and so could fit the connection to its caller, as row-level security needs.
-   */
-  sharedPool: (server: object) => object | undefined
+  /** The pg clients of the server's pool that may be in use. */
+  pooledClients: (server: object) => readonly PgClient[]
   /** The servers of the `replicas` option. */
   replicasOf: (em: EntityManager) => readonly object[]
   /** What the ORM takes for a transaction context, and which hands each statement to `run`. */
@@ -73,16 +69,12 @@ export interface ConnectionInternals {
   loadInContext: <T>(em: EntityManager, context: object, load: () => Promise<T>) => Promise<T>
   /** A fork that is kept, if `em.fork()` would now give one just like it: without a schema, filters or a log's context. */
   blankFork: (em: EntityManager) => EntityManager | undefined
-  /** `em.commit()`, for an EntityManager that has nothing to flush and nobody who listens for that. */
-  commitUnflushed: (em: EntityManager) => Promise<void>
   /** `em.begin()`, which rejects when the BEGIN fails. */
   beginTransaction: (
     em: EntityManager,
     options: Parameters<EntityManager['begin']>[0],
   ) => Promise<void>
-  /** Takes what a transaction event tells of a savepoint's parent. */
-  noteSavepoint: (savepoint: object, parent: object) => void
-  /** The transaction that a savepoint belongs to; undefined for an outermost transaction. */
+  /** The transaction that a savepoint belongs to, where the savepoint knows it. */
   parentTransaction: (transaction: object) => object | undefined
   /** Reports a savepoint's rollback, where the ORM raises no event for it. */
   watchSavepointRollback: (savepoint: object, listener: () => void) => void

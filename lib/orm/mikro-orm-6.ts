@@ -1,31 +1,20 @@
 // The adapter for MikroORM 6, which runs on Knex and names entities by their class names.
-import { type EntityMetadata, EntitySchema, TransactionEventBroadcaster } from '@mikro-orm/core'
+import { type EntityMetadata, EntitySchema } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { OrmAdapter, PooledConnection } from './adapter.js'
+import type { OrmAdapter } from './adapter.js'
 import { indexExpressionWith } from './index-expressions.js'
 import { formulaWith, readFilters, sameInBoth, transactionEnded } from './both-majors.js'
-import {
-  hostWatchesConnections,
-  type KnexClient,
-  type Lender,
-  lenderFor,
-} from './connections/knex-lender.js'
-import { queryAll } from './connections/pg-batch.js'
-import { sendCancel } from './connections/pg-client.js'
-import { fitOutbox } from './connections/pg-outbox.js'
-
-interface Knex {
-  client: KnexClient
-}
+import { clientsLentBy, type Knex, withKnexConnection } from './connections/knex.js'
 
 interface Server {
   getKnex(): Knex
+  transactional<T>(use: (transaction: Knex) => Promise<T>): Promise<T>
 }
 
 interface Transaction extends Knex {
   isCompleted(): boolean
   executionPromise: Promise<unknown>
-  rollback(...args: unknown[]): unknown
+  on(event: 'query', listener: (query: { sql: string }) => void): unknown
 }
 
 async function refuseEnded(transaction: Transaction): Promise<never> {
@@ -33,26 +22,6 @@ async function refuseEnded(transaction: Transaction): Promise<never> {
   await transaction.executionPromise
   throw transactionEnded()
 }
-
-async function borrowing<T>(
-  lender: Lender,
-  use: (connection: PooledConnection) => Promise<T>,
-): Promise<T> {
-  const pg = await lender.acquireConnection()
-  fitOutbox(pg)
-  try {
-    return await use({
-      query: (statement) => pg.query(statement),
-      queryAll: (statements) => queryAll(pg, statements),
-      cancel: () => sendCancel(pg),
-    })
-  } finally {
-    lender.releaseConnection(pg)
-  }
-}
-
-/** A transaction has one connection until it ends. */
-const connectionsIn = new WeakMap<Transaction, PooledConnection>()
 
 /** What a fork takes over. */
 interface ForkedState {
@@ -92,22 +61,15 @@ function blankFork(em: EntityManager): EntityManager | undefined {
 export const mikroOrm6: OrmAdapter = {
   ...sameInBoth,
 
-  withConnection(em, server, use) {
+  withConnection(em, server, use, options) {
     const transaction = em.getTransactionContext<Transaction>()
-    if (!transaction) return borrowing(lenderFor((server as Server).getKnex().client), use)
-    if (transaction.isCompleted()) return refuseEnded(transaction)
-    const known = connectionsIn.get(transaction)
-    if (known) return use(known)
-    return borrowing(transaction.client, (connection) => {
-      connectionsIn.set(transaction, connection)
-      return use(connection)
-    })
+    if (transaction?.isCompleted()) return refuseEnded(transaction)
+    const knex = (server as Server).getKnex()
+    if (transaction || !options?.inTransaction) return withKnexConnection(knex, transaction, use)
+    return (server as Server).transactional((opened) => withKnexConnection(knex, opened, use))
   },
 
-  sharedPool(server) {
-    const { client } = (server as Server).getKnex()
-    return hostWatchesConnections(client) ? undefined : client.pool
-  },
+  pooledClients: (server) => clientsLentBy((server as Server).getKnex()),
 
   relayContext(em, run) {
     const { client } = (em.getConnection('write') as unknown as Server).getKnex()
@@ -123,19 +85,6 @@ export const mikroOrm6: OrmAdapter = {
 
   blankFork,
 
-  async commitUnflushed(em) {
-    const transaction = em.getTransactionContext<Transaction>()
-    // The ORM says what is wrong with one that has none.
-    if (!transaction) return em.commit()
-    await em
-      .getConnection('write')
-      .commit(transaction as never, new TransactionEventBroadcaster(em))
-    em.resetTransactionContext()
-  },
-
-  // A savepoint knows its parent.
-  noteSavepoint: () => undefined,
-
   parentTransaction(transaction) {
     if (!('savepointName' in transaction)) return undefined
     const symbol = Object.getOwnPropertySymbols(transaction).find(
@@ -146,11 +95,10 @@ export const mikroOrm6: OrmAdapter = {
 
   watchSavepointRollback(savepoint, listener) {
     const knex = savepoint as Transaction
-    const rollback = knex.rollback.bind(knex)
-    knex.rollback = (...args) => {
-      listener()
-      return rollback(...args)
-    }
+    knex.on('query', ({ sql }) => {
+      // It hears of the rollbacks of the savepoints inside it too, but those leave it open.
+      if (sql.startsWith('ROLLBACK')) queueMicrotask(() => knex.isCompleted() && listener())
+    })
   },
 
   findMetadata(storage, entity) {

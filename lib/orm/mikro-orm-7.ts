@@ -4,61 +4,54 @@ import type { OrmAdapter } from './adapter.js'
 import { indexExpressionWith } from './index-expressions.js'
 import { formulaWith, readFilters, sameInBoth, transactionEnded } from './both-majors.js'
 import {
+  clientsOf,
   type Kysely,
   kyselyOf,
   type KyselyServer,
   withKyselyConnection,
 } from './connections/kysely.js'
+import { sessionToSet } from './connections/session-context.js'
 
 interface Transaction extends Kysely {
   isCommitted?: boolean
   isRolledBack?: boolean
 }
 
-/** Applies the row-level security settings, where the host uses them. */
-interface Secured {
-  withSessionContext?<T>(
-    transaction: Kysely | undefined,
-    use: (transaction: Kysely | undefined) => Promise<T>,
-    server: object,
-  ): Promise<T>
+interface Server extends KyselyServer {
+  transactional<T>(use: (transaction: Kysely) => Promise<T>, options: object): Promise<T>
 }
-
-/** A savepoint's parent is told only through events. */
-const savepointParents = new WeakMap<object, object>()
 
 export const mikroOrm7: OrmAdapter = {
   ...sameInBoth,
 
-  async withConnection(em, server, use) {
+  async withConnection(em, server, use, options) {
     const transaction = em.getTransactionContext<Transaction>()
     if (transaction?.isCommitted || transaction?.isRolledBack) throw transactionEnded()
-    const pool = await kyselyOf(server as KyselyServer)
-    const run = (context: Kysely | undefined) => withKyselyConnection(context ?? pool, use)
-    const secured = em as Secured
-    return secured.withSessionContext
-      ? secured.withSessionContext(transaction, run, server)
-      : run(transaction)
+    if (transaction) return withKyselyConnection(transaction, use)
+    const kysely = await kyselyOf(server as Server)
+    const sessionContext = sessionToSet(em)
+    if (!sessionContext && !options?.inTransaction) return withKyselyConnection(kysely, use)
+    return (server as Server).transactional((opened) => withKyselyConnection(opened, use), {
+      sessionContext,
+      loggerContext: sameInBoth.loggerContextOf(em),
+    })
   },
 
-  // Kysely's dialect, and with it any hook on a checkout, is out of our sight.
-  sharedPool: () => undefined,
+  pooledClients: (server) => clientsOf(server as Server),
 
   relayContext: (_em, run) => ({ executeQuery: ({ sql }: { sql: string }) => run(sql) }),
 
   async beginTransaction(em, options) {
     await kyselyOf(em.getConnection('write') as unknown as KyselyServer)
-    await em.begin(options)
+    const withSession = { ...options, sessionContext: sessionToSet(em) }
+    await em.begin(withSession)
   },
 
   // Its state is private, and every read asks it for the filters anyway.
   blankFork: () => undefined,
 
-  commitUnflushed: (em) => em.commit(),
-
-  noteSavepoint: (savepoint, parent) => void savepointParents.set(savepoint, parent),
-
-  parentTransaction: (transaction) => savepointParents.get(transaction),
+  // Only the ORM's events tell it.
+  parentTransaction: () => undefined,
 
   // The ORM raises its own event.
   watchSavepointRollback: () => undefined,

@@ -3,7 +3,7 @@ import { Utils } from '@mikro-orm/core'
 import { mikroOrm6 } from './mikro-orm-6.js'
 import { mikroOrm7 } from './mikro-orm-7.js'
 
-export type { PooledConnection, Statement, StatementResult } from './adapter.js'
+export type { BorrowOptions, PooledConnection, Statement, StatementResult } from './adapter.js'
 
 /** @internal Its declaration would name a package that only MikroORM 6 has. */
 export const {
@@ -12,7 +12,6 @@ export const {
   assignDefaults,
   beginTransaction,
   blankFork,
-  commitUnflushed,
   declaredMetadata,
   entityName,
   findMetadata,
@@ -29,8 +28,8 @@ export const {
   mayHaveFilters,
   metaOf,
   nestKeys,
-  noteSavepoint,
   parentTransaction,
+  pooledClients,
   queuesOf,
   relationSlots,
   relayContext,
@@ -38,7 +37,6 @@ export const {
   restrictLinkRows,
   serverLabel,
   setSnapshot,
-  sharedPool,
   skipsEmptyGroups,
   snapshotOf,
   takeSnapshot,

@@ -1,7 +1,7 @@
 import type { Call } from '../access/call.js'
 import { visible } from '../access/visibility.js'
 import { expireCatalog } from '../database/catalog/catalog.js'
-import { isStalePlan, sqlState } from '../database/database-errors.js'
+import { mayBeStale, sqlState } from '../database/database-errors.js'
 import { checkDeferred } from '../database/deferred-constraints.js'
 import { transact } from '../transactions/transaction.js'
 import type { PurgeOptions, PurgeResult } from '../definition/context.js'
@@ -53,7 +53,7 @@ function isAnonymized({ softDelete }: TableResource): boolean {
 /** Whether the error says something about the rows, as a hook's or a trigger's does, and not about the database's state. */
 function concernsRows(error: unknown): boolean {
   if (error instanceof JsonApiError) return error.statusCode < 500
-  return !/^(08|25|40|5[3578])...$/.test(sqlState(error)) && !isStalePlan(error)
+  return !/^(08|25|40|5[3578])...$/.test(sqlState(error)) && !mayBeStale(error)
 }
 
 function whyBlocked({ api, caller }: Call, type: string, id: string, error: unknown): string {

@@ -1,7 +1,6 @@
 // The one implementation of a change to a resource's fields. Callers have locked the row and checked its policy.
 import type { Call } from '../access/call.js'
 import { sqlState } from '../database/database-errors.js'
-import type { Aftercare } from '../database/statements/held-statements.js'
 import type { ErrorObject } from '../protocol/documents.js'
 import { JsonApiError, throwAny, withErrors } from '../protocol/errors.js'
 import { Answer } from '../definition/answer.js'
@@ -138,16 +137,14 @@ async function write(
   proposal: Proposal,
   fields: readonly Field[],
   savers: readonly Saver[],
-  late: Aftercare | undefined,
 ): Promise<Saved> {
   const early = await runHooks(call, 'before', proposal, draft.entity)
   if (early) return draft.discard().then(() => ({ answer: early }))
   // The database reports one taken value, so several are looked for beforehand.
   throwAny(await draft.takenValues(fields, 2))
-  // The host's code must not hear of links that may yet be refused.
   const hostFollows = savers.length > 0 || proposal.resource.definition.hooks !== undefined
   const plainLinks = proposal.links.filter(({ relationship }) => !storesItself(relationship))
-  const id = await draft.write(plainLinks, hostFollows ? undefined : late)
+  const id = await draft.write(plainLinks, { hostFollows })
   for (const saver of savers) await saver()
   const answer = await runHooks(call, 'after', proposal, draft.entity)
   if (hostFollows) await call.em.flush()
@@ -196,7 +193,6 @@ export async function save(
   }
   if (!current) await addDefaults(call, proposal, attributes)
   const fields = [...proposal.attributes.keys(), ...links.map((link) => link.relationship)]
-  const explain = (error: unknown): unknown => asClientError(call, resource, error, fields, links)
   let leftOut: ErrorObject[] = []
   try {
     const draft = await (
@@ -216,15 +212,13 @@ export async function save(
       (field) => !errors.some(({ source }) => source?.pointer === pointerOf(field)),
     )
     if (errors.length > 0) throwAny([...errors, ...(await draft.takenValues(sound, 1))])
-    // A write to a relationship's URL may have no answer to read, and so nothing to send its link rows with.
-    const late = relating ? undefined : { explain }
     return await withHistory(call, { resource, id: current?.id, request: proposal }, () =>
-      write(call, draft, proposal, fields, savers, late),
+      write(call, draft, proposal, fields, savers),
     )
   } catch (error) {
-    const refusal = explain(error)
-    // A trigger found nothing to fill one column with, for want of a field that it was expected to fill too.
-    if (sqlState(refusal) === '23502') throwAny(leftOut)
+    const refusal = asClientError(call, resource, error, fields, links)
+    // A field was left to the database. For want of it, a trigger had nothing to fill a column with, or a hook tripped.
+    if (sqlState(refusal) === '23502' || refusal instanceof TypeError) throwAny(leftOut)
     throw relating && refusal instanceof JsonApiError ? atLinkage(refusal) : refusal
   }
 }

@@ -190,7 +190,8 @@ t.test('columns that a trigger or a default fills need no value', async (t) => {
     type: 'tickets',
     attributes: { slug: 'mine', price: 3 },
   })
-  t.strictSame(pointers(await create({})), ['/data/attributes/title', '/data/attributes/seat'])
+  // The trigger might fill any column, so only the database can say that one is missing.
+  t.strictSame(pointers(await create({})), ['/data/attributes/title'])
   assertError(t, await create({ title: 'Nameless', seat: 'A3' }), {
     status: 422,
     code: 'value-required',

@@ -22,8 +22,13 @@ export interface TableFacts {
   /** The names of its rules on update or delete. */
   rules: string[]
   columns: ColumnFacts[]
-  /** The row triggers that run before an insert or in its place, those of partitions included. */
-  insertTriggers: { source: string; arguments: string }[]
+  /** Those of partitions count too. */
+  triggers: {
+    /** Whether an insert runs any trigger of the host's. */
+    onInsert: boolean
+    /** Whether one of them runs for each row before it is stored, or in its place. */
+    beforeInsert: boolean
+  }
 }
 
 /** The table as SQL names it. */
@@ -57,12 +62,11 @@ export async function readTableFacts(
           'updatable', case when relkind = 'v' then pg_column_is_updatable(c.oid, attnum, true) else true end
         ) from pg_attribute join pg_type t on t.oid = atttypid where attrelid = c.oid and attnum > 0 and not attisdropped
       ),
-      'insertTriggers', array(
-        select json_build_object('source', prosrc, 'arguments', encode(tgargs, 'escape'))
-        from pg_trigger join pg_proc p on p.oid = tgfoid
-        where (tgrelid = c.oid or tgrelid in (select relid from pg_partition_tree(c.oid)))
-          -- The bits are 1 for each row, 4 on insert, 2 before and 64 instead of.
-          and tgtype & 5 = 5 and tgtype & 66 > 0 and tgenabled <> 'D'
+      'triggers', (
+        -- The bits are 1 for each row, 2 before, 4 on insert and 64 instead of.
+        select json_build_object('onInsert', count(*) > 0, 'beforeInsert', count(*) filter (where tgtype & 1 > 0 and tgtype & 66 > 0) > 0)
+        from pg_trigger where (tgrelid = c.oid or tgrelid in (select relid from pg_partition_tree(c.oid)))
+          and tgtype & 4 > 0 and not tgisinternal and tgenabled <> 'D'
       )
     ) from pg_class c join pg_namespace n on n.oid = relnamespace
     where relkind in ('r', 'p', 'v', 'm', 'f') and ${which} order by nspname limit 100`)

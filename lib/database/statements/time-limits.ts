@@ -1,14 +1,50 @@
 // How long a statement may wait for a connection, and then run.
 import type { EntityManager } from '@mikro-orm/postgresql'
-import { type PooledConnection, withConnection } from '../../orm/versions.js'
+import { drop, ignore } from '../../orm/connections/pg-client.js'
+import { type BorrowOptions, type PooledConnection, withConnection } from '../../orm/versions.js'
 import { type Limits, overLimit } from '../../protocol/limits.js'
-import { poolExhausted } from '../database-errors.js'
+import { isOutOfReach, poolExhausted, unreachable } from '../database-errors.js'
+import { dropSilentConnections, watchForSilence } from '../silence.js'
 
 /** In milliseconds; 0 is no limit. */
 export type TimeLimits = Pick<Limits, 'connectionTimeout' | 'readTimeout'>
 
+/** Milliseconds in which a server that is there ends a cancelled statement. */
+const CANCEL_GRACE = 2000
+
 export function after(milliseconds: number, action: () => void): NodeJS.Timeout | undefined {
   return milliseconds > 0 ? setTimeout(action, milliseconds) : undefined
+}
+
+/** Only a server that answers the cancel was really at work, so only then is the request to blame. */
+async function cancelledAfter<T>(
+  readTimeout: number,
+  connection: PooledConnection,
+  running: Promise<T>,
+): Promise<T> {
+  let cancelling: Promise<void> | undefined
+  let isSilent = false
+  let timer = setTimeout(() => {
+    cancelling = connection.cancel().catch(ignore)
+    timer = setTimeout(() => {
+      isSilent = true
+      if (connection.client) drop(connection.client)
+    }, CANCEL_GRACE)
+  }, readTimeout)
+  let failure: unknown
+  try {
+    const result = await running
+    if (!cancelling) return result
+  } catch (error) {
+    if (!cancelling) throw error
+    failure = error
+  } finally {
+    clearTimeout(timer)
+  }
+  if (isSilent || isOutOfReach(failure)) throw unreachable(failure)
+  // Holding the connection until the cancel has landed keeps it from hitting the next user's statement.
+  await cancelling
+  throw overLimit('readTimeout', readTimeout, 'The query ran for too long, in milliseconds')
 }
 
 /** Lends a connection. What runs on it for too long is cancelled. */
@@ -17,31 +53,23 @@ export function withinLimits<T>(
   server: object,
   { connectionTimeout, readTimeout }: TimeLimits,
   use: (connection: PooledConnection) => Promise<T>,
+  options?: BorrowOptions,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    let abandoned = false
+    let timedOut: Error | undefined
     const waiting = after(connectionTimeout, () => {
-      abandoned = true
-      reject(poolExhausted(connectionTimeout))
+      reject((timedOut = poolExhausted(connectionTimeout)))
+      dropSilentConnections(server)
     })
     const timed = async (connection: PooledConnection): Promise<T> => {
       clearTimeout(waiting)
       // Nobody waits for the result any more.
-      if (abandoned) return undefined as T
-      let cancelling: Promise<void> | undefined
-      const running = after(readTimeout, () => {
-        cancelling = connection.cancel().catch(() => undefined)
-        reject(overLimit('readTimeout', readTimeout, 'The query ran for too long, in milliseconds'))
-      })
-      try {
-        return await use(connection)
-      } finally {
-        clearTimeout(running)
-        // Holding the connection until the cancel has landed keeps it from hitting the next user's statement.
-        if (cancelling) await cancelling
-      }
+      if (timedOut) throw timedOut
+      if (readTimeout > 0) return cancelledAfter(readTimeout, connection, use(connection))
+      const watch = watchForSilence(server, connectionTimeout)
+      return use(connection).finally(() => clearInterval(watch))
     }
-    withConnection(em, server, timed).then(resolve, (error: unknown) => {
+    withConnection(em, server, timed, options).then(resolve, (error: Error) => {
       clearTimeout(waiting)
       reject(error)
     })

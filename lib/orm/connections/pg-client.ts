@@ -1,50 +1,94 @@
-// The pg client that both majors pool.
-import { connect } from 'node:net'
-import type { Statement, StatementResult } from '../adapter.js'
+// The pg client that both majors pool. Statements never go to it directly: it is only looked at, stopped or dropped.
+import type { EventEmitter } from 'node:events'
+import type { Socket } from 'node:net'
 
-/** The client's protocol connection, which pg hands to a custom query. */
-export interface PgWire {
-  stream: { cork(): void; uncork(): void; destroy(): void }
-  /** Texts by name. */
+/** pg's `Connection`, which writes the protocol's messages. */
+interface Wire extends EventEmitter {
+  constructor: new () => Wire
+  stream: Socket
+  /** The texts of the prepared statements, by name. */
   parsedStatements: Record<string, string>
-  on(event: 'readyForQuery', listener: (message: { status: string }) => void): void
-  parse(statement: Pick<Statement, 'text' | 'name'>): void
-  bind(binding: { statement?: string; values: unknown[]; valueMapper: unknown }): void
-  describe(what: { type: 'P' }): void
-  execute(): void
-  flush(): void
-  sync(): void
+  submittedNamedStatements?: Record<string, string>
+  connect(portOrPath: number | string, host?: string): void
+  cancel(processID: number | null, secretKey: number): void
+  close(statement: { type: 'S'; name: string }): void
 }
 
-export interface PgClient {
-  constructor: { Query: new (statement: Statement) => { submit(wire: object): void } }
-  query(statement: Statement): Promise<StatementResult>
-  getTypeParser(oid: number, format: 'text'): (text: string) => unknown
-  connection: PgWire
-  /** False while a statement is under way. */
-  readyForQuery: boolean
-  pipeline?: boolean
-  binary?: boolean
+interface RunningQuery {
+  text?: string
+  queryMode?: unknown
+}
+
+export interface PgClient extends EventEmitter {
+  constructor: new (settings: object) => PgClient
+  connect(): Promise<unknown>
+  query(statement: { text: string; values: unknown[] }): Promise<{ rows: unknown[] }>
+  end(): Promise<void>
+  connection: Wire
+  connectionParameters: { password?: unknown }
+  /** False while a statement is under way, and unset while the client connects. */
+  readyForQuery?: boolean
+  _activeQuery?: RunningQuery | null
+  activeQuery?: RunningQuery | null
   host: string
   port: number
-  processID: number
+  /** Behind a pooler, this is a number that the pooler made up. */
+  processID: number | null
   secretKey: number
 }
 
-const CANCEL_REQUEST = 80877102
+export const ignore = (): void => undefined
 
-/** PostgreSQL's cancel message. The server closes the socket once it has acted on it. */
-export function sendCancel({ host, port, processID, secretKey }: PgClient): Promise<void> {
-  const message = Buffer.alloc(16)
-  for (const [index, word] of [16, CANCEL_REQUEST, processID, secretKey].entries())
-    message.writeInt32BE(word, index * 4)
+/** Newer versions of pg warn of the older name. */
+export function runningQuery(client: PgClient): RunningQuery | undefined {
+  return ('_activeQuery' in client ? client._activeQuery : client.activeQuery) ?? undefined
+}
+
+/** How many bytes the client has had from the server; undefined if it waits for none. */
+export function progressOf(client: PgClient): number | undefined {
+  const { stream } = client.connection
+  return client.readyForQuery || stream.destroyed ? undefined : (stream.bytesRead ?? 0)
+}
+
+const CANCEL_TIMEOUT = 2000
+
+/** Asks the server to stop the client's statement. The server closes this second socket once it has acted. */
+export function cancel({ connection, host, port, processID, secretKey }: PgClient): Promise<void> {
+  const wire = new connection.constructor()
   return new Promise((resolve) => {
-    const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host)
-    socket.setTimeout(2000, () => socket.destroy())
-    socket
-      .on('error', () => socket.destroy())
-      .on('close', () => resolve())
-      .resume()
-      .write(message)
+    if (host.startsWith('/')) wire.connect(`${host}/.s.PGSQL.${port}`)
+    else wire.connect(port, host)
+    wire.stream.setTimeout(CANCEL_TIMEOUT, () => wire.stream.destroy())
+    wire.on('connect', () => wire.cancel(processID, secretKey))
+    wire.on('error', () => wire.stream.destroy()).on('end', resolve)
   })
+}
+
+/** Closes the socket. The client's statements fail, and its pool replaces it. */
+export function drop({ connection }: PgClient): void {
+  connection.stream.destroy()
+}
+
+/** Frees prepared statements on the server. SQL's DEALLOCATE would not do, since a pooler changes their names. */
+export function closePrepared(
+  { connection }: PgClient,
+  isUnwanted: (name: string) => boolean,
+): void {
+  for (const name of Object.keys(connection.parsedStatements).filter(isUnwanted)) {
+    connection.close({ type: 'S', name })
+    delete connection.parsedStatements[name]
+    delete connection.submittedNamedStatements?.[name]
+  }
+}
+
+/** A client that belongs to no pool, with the settings of this one. It has yet to connect. */
+export function siblingOf(client: PgClient, timeout: number): PgClient {
+  const settings = client.connectionParameters
+  return new client.constructor({
+    ...settings,
+    // pg hides it from a spread.
+    password: settings.password,
+    connectionTimeoutMillis: timeout,
+    query_timeout: timeout,
+  }).on('error', ignore)
 }

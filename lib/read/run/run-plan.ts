@@ -40,9 +40,7 @@ export async function runPlan(call: Call, bound: BoundPlan): Promise<Batch> {
   } else if (source.kind === 'page' && hasAbridgedCursor(source)) {
     return readMore(call, access, await withWholeCursor(call, access, source), projection)
   } else {
-    const statement = bind(plan, values)
-    const isOneRow = source.kind === 'ids' && source.ids.length === 1 && !source.lock
-    const rows = await (isOneRow ? call.db.rowsById(statement) : call.db.rows(statement))
+    const rows = await call.db.rows(bind(plan, values))
     batch = toBatch(plan, source, rows, call.api.limits)
     if (resource.hydrate && source.kind !== 'parents')
       await hydrate(call, plan.root.resource, batch.items)

@@ -1,4 +1,3 @@
-import type { Aftercare } from '../../database/statements/held-statements.js'
 import type { ErrorObject } from '../../protocol/documents.js'
 import { heldIds } from '../../read/run/related/held-ids.js'
 import type { AnyRecord, Attribute, Branch, Field } from '../../model/model.js'
@@ -22,8 +21,8 @@ export interface Draft {
   filledByDatabase?(): Promise<Column[]>
   /** The faults of unique fields, looked for only when at least `minimum` indexes are concerned. */
   takenValues(fields: readonly Field[], minimum: number): Promise<ErrorObject[]>
-  /** Resolves to the id. `late` says that no code of the host's follows, so new link rows may wait for the next statement. */
-  write(links: readonly LinkChange[], late?: Aftercare): Promise<string>
+  /** Resolves to the id. `hostFollows` is true when code of the host's is given the entity afterwards. */
+  write(links: readonly LinkChange[], options: { hostFollows: boolean }): Promise<string>
   discard(): Promise<void>
 }
 

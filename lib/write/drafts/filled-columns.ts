@@ -28,21 +28,9 @@ function hasDefault({ columns }: TableFacts, column: Column): boolean {
   return columns.some(({ name, hasDefault }) => name === column.name && hasDefault)
 }
 
-/** A guess from the trigger's text: it assigns to the column or to the whole row, or has the column as an argument. */
-function triggerMayFill({ insertTriggers }: TableFacts, { name }: Column): boolean {
-  if (insertTriggers.length === 0) return false
-  const escaped = name.replace(/[^\w]/g, '\\$&')
-  const target = String.raw`\bnew(\s*\.\s*"?${escaped}"?)?(?![\w.])`
-  const assignment = new RegExp(
-    String.raw`(;|\b(begin|then|else|loop))\s*${target}\s*:?=|\binto\s+(strict\s+)?([\w."]+\s*,\s*)*${target}`,
-    'i',
-  )
-  const comments = /--.*|\/\*[^]*?\*\//g
-  return insertTriggers.some(
-    (trigger) =>
-      assignment.test(trigger.source.replace(comments, ' ')) ||
-      trigger.arguments.split('\\000').includes(name),
-  )
+/** Nothing but running a trigger tells which columns it fills. */
+function mayFill(facts: TableFacts | undefined, column: Column): boolean {
+  return facts !== undefined && (facts.triggers.beforeInsert || hasDefault(facts, column))
 }
 
 /** The empty columns that a client need not send. Where the database fills none after all, it says so itself. */
@@ -53,9 +41,7 @@ export async function filledByDatabase(
 ): Promise<Column[]> {
   const empty = emptyColumns(table, entity)
   const facts = empty.length > 0 ? await tableFacts(call.db, table.meta) : undefined
-  return facts
-    ? empty.filter((column) => hasDefault(facts, column) || triggerMayFill(facts, column))
-    : []
+  return empty.filter((column) => mayFill(facts, column))
 }
 
 /** The properties of each entity that are left to the database, unless a hook fills them. */
@@ -102,9 +88,7 @@ async function store(
   const row = hostFollows || empty.length > 0 ? undefined : plainRowOf(call, resource, entity)
   if (row) return insertPlainRow(call, table, entity, row)
   const facts = empty.length > 0 ? await tableFacts(call.db, table.meta) : undefined
-  const left = empty
-    .filter((column) => facts && (facts.insertTriggers.length > 0 || hasDefault(facts, column)))
-    .map(({ property }) => property)
+  const left = empty.filter((column) => mayFill(facts, column)).map(({ property }) => property)
   if (left.length > 0) {
     subscribeOwn(call.em, subscriber)
     leftToDatabase.set(entity, left)
@@ -120,12 +104,11 @@ async function edgesLeftToDatabase(call: Call, table: Table, entity: AnyRecord):
   const edges = cascadeGraph(call.em).needs(table.base)
   const facts = edges.length > 0 ? await tableFacts(call.db, table.meta) : undefined
   if (!facts) return []
-  return edges.filter(({ column }) => {
-    const isUnset = entity[column.property] == null
-    return partsOf(column).some(
-      (part) => triggerMayFill(facts, part) || (isUnset && hasDefault(facts, part)),
-    )
-  })
+  if (facts.triggers.onInsert) return [...edges]
+  return edges.filter(
+    ({ column }) =>
+      entity[column.property] == null && partsOf(column).some((part) => hasDefault(facts, part)),
+  )
 }
 
 /** `hostFollows` is true when code of the host's is given the entity afterwards. */

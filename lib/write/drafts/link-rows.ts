@@ -1,7 +1,6 @@
 import type { Branch } from '../../model/model.js'
 import type { Link, PivotLink } from '../../model/table.js'
 import type { Call } from '../../access/call.js'
-import type { Aftercare } from '../../database/statements/held-statements.js'
 import { createLinks, linkValues } from '../../flush/link-entities.js'
 import { removeLinks, restoreLinks } from '../../flush/links.js'
 import { join, quote, raw, sql, type Sql } from '../../sql/sql.js'
@@ -51,7 +50,6 @@ export async function changeLinkRows(
   sourceId: string,
   attached: readonly string[],
   removed: readonly string[],
-  late: Aftercare | undefined,
 ): Promise<void> {
   const link = branch.link as PivotLink
   if (removed.length > 0) await removeLinks(call, link, sourceId, removed)
@@ -59,6 +57,5 @@ export async function changeLinkRows(
   if (added.length === 0) return
 
   if (hasOwnColumns(link)) return createLinks(call, link, sourceId, added)
-  const insert = insertion(call, link, sourceId, added)
-  await (late ? call.db.sendWithNext(insert, late) : call.db.rows(insert))
+  await call.db.rows(insertion(call, link, sourceId, added))
 }

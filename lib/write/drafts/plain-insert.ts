@@ -5,7 +5,6 @@ import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Call } from '../../access/call.js'
 import { isFromDatabase } from '../../database/database-errors.js'
 import { refusedByDatabase } from '../../database/row-security.js'
-import { holdingOf, throwIfFailed } from '../../database/statements/held-statements.js'
 import { ormKey } from '../../model/keys/key-columns.js'
 import { hasScalarKey } from '../../model/keys/key-values.js'
 import type { AnyRecord, TableResource } from '../../model/model.js'
@@ -118,16 +117,19 @@ export function plainRowOf(
   return row.size > 0 && names.size === row.size ? row : undefined
 }
 
-/** With `allowed`, the database makes the key. A refused row then does not use one up. */
-function insertion({ db }: Call, { meta, key }: Table, row: PlainRow, allowed?: Sql): Sql {
+function insertion(
+  { db }: Call,
+  { meta, key }: Table,
+  row: PlainRow,
+  { hasKey }: { hasKey: boolean },
+): Sql {
   const names = [...row.keys()].map(({ name }) => quote(name)).join(', ')
   const values = join(
     [...row.values()].map((value) => sql`${value}`),
     ', ',
   )
-  const into = sql`insert into ${db.table(meta)} (${raw(names)})`
-  if (!allowed) return sql`${into} values (${values})`
-  return sql`${into} select ${values} where ${allowed} returning ${raw(quote(key.name))}::text`
+  const insert = sql`insert into ${db.table(meta)} (${raw(names)}) values (${values})`
+  return hasKey ? insert : sql`${insert} returning ${raw(quote(key.name))}::text`
 }
 
 /** Gives the entity its key, and leaves it outside the EntityManager. */
@@ -141,16 +143,15 @@ export async function insertPlainRow(
   const hasKey = entity[table.key.property] != null
   // It holds only the entity and its references, which no flush must find.
   em.getUnitOfWork().getIdentityMap().clear()
-  const allowed = await holdParentsOfNew(call, table, entity)
+  await holdParentsOfNew(call, table, entity)
   let stored: unknown[] | undefined
   try {
     // Not prepared: that would fix the parameters' types, and fail once a migration has changed a column's.
-    stored = (await db.run(insertion(call, table, row, hasKey ? undefined : allowed))).rows[0]
+    stored = (await db.run(insertion(call, table, row, { hasKey }))).rows[0]
   } catch (error) {
     // The host's error mappers know the ORM's exceptions.
     throw isFromDatabase(error) ? em.getDriver().convertException(error as Error) : error
   }
-  throwIfFailed(holdingOf(em))
   if (hasKey) return
   // A trigger that returns null skips the row without an error.
   if (!stored) throw refusedByDatabase()

@@ -1,7 +1,6 @@
 import { Reference, ScalarReference, Utils, wrap } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import { indexesOn, loadCatalog } from '../../database/catalog/catalog.js'
-import type { Aftercare } from '../../database/statements/held-statements.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { ormKey, referenceTo } from '../../model/keys/key-columns.js'
 import { bareKey } from '../../model/keys/key-values.js'
@@ -129,21 +128,16 @@ async function writeOutsideKeys(
   call: Call,
   id: string,
   { relationship, added, removed, members, reordered }: LinkChange,
-  late: Aftercare | undefined,
 ): Promise<void> {
   for (const branch of relationship.branches) {
     const own = (identifiers: readonly Identifier[]): string[] =>
       identifiers.filter(({ type }) => type === branch.target.type).map((each) => each.id)
     if (branch.link.kind === 'pivot') {
       const rewritten = reordered ? own(members ?? []) : []
-      await changeLinkRows(
-        call,
-        branch,
-        id,
-        reordered ? rewritten : own(added),
-        [...own(removed), ...rewritten],
-        late,
-      )
+      await changeLinkRows(call, branch, id, reordered ? rewritten : own(added), [
+        ...own(removed),
+        ...rewritten,
+      ])
     } else if (branch.link.kind === 'inverse') {
       // In this order, since a one-to-one's key is unique.
       await moveTargets(call, branch, own(removed), null)
@@ -208,13 +202,13 @@ export async function tableDraft(
     }),
     takenValues: (fields, minimum) =>
       takenValues(call, resource, entity, current?.id, fields, minimum),
-    async write(links, late) {
+    async write(links, { hostFollows }) {
       refuseContradictions(resource, entity)
       if (!current) refuseOtherId(resource, entity, id)
       release?.()
-      await (current ? em.persist(entity).flush() : insert(call, resource, entity, !late))
+      await (current ? em.persist(entity).flush() : insert(call, resource, entity, hostFollows))
       const written = current?.id ?? String(table.key.read(entity))
-      for (const change of links) await writeOutsideKeys(call, written, change, late)
+      for (const change of links) await writeOutsideKeys(call, written, change)
       return written
     },
     async discard() {
