@@ -41,9 +41,27 @@ const isQuery = (value: unknown): value is Query =>
 
 const isFilled = (value: unknown): boolean => Array.isArray(value) && value.length > 0
 
+/** Operators alone belong to a field that is named `some`. */
+function holdsFilters(value: Query[string]): value is Query {
+  if (!isQuery(value)) return false
+  const keys = Object.keys(value)
+  return keys.length === 0 || keys.some((key) => !OPERATOR.test(key))
+}
+
+const isEmpty = (filter: Query): boolean => pairsOf('filter', filter).length === 0
+
+/** An empty filter matches everything. A query string can only leave it out, which here would mean something else. */
+function filled(place: string, filter: Query): Query {
+  if (isEmpty(filter))
+    throw new TypeError(`${place} has an empty filter, which would match everything. Leave it out.`)
+  return filter
+}
+
 function fieldFilters(name: string, value: Query[string]): [string, Query[string]][] {
   if (!isQuery(value)) return [[name, value]]
   return Object.entries(value).flatMap(([key, inner]): [string, Query[string]][] => {
+    if (key === 'some' && holdsFilters(inner))
+      return [[`${name}][some`, filled(`${name}.some`, wireFilter(inner))]]
     if (!OPERATOR.test(key)) return fieldFilters(`${name}.${key}`, inner)
     // The server would split a lone text under `in` at its commas.
     const operator = key === 'in' && isFilled(inner) && value.eq === undefined ? 'eq' : key
@@ -55,9 +73,11 @@ function fieldFilters(name: string, value: Query[string]): [string, Query[string
 /** A filter as the server takes it: `{ author: { name: 'Ann' } }` is `filter[author.name]`. */
 export function wireFilter(filter: Query = {}): Query {
   const entries = Object.entries(filter).flatMap(([name, value]): [string, Query[string]][] => {
-    if (name === 'not' && isQuery(value)) return [[name, wireFilter(value)]]
+    if (name === 'not' && isQuery(value)) return [[name, filled(name, wireFilter(value))]]
     if (!Array.isArray(value) || !value.some(isQuery)) return fieldFilters(name, value)
-    return [[name, (value as Query[]).map((member) => wireFilter(member))]]
+    const members = value.filter(isQuery).map((member) => wireFilter(member))
+    if (name !== 'or' || members.every(isEmpty)) return [[name, members]]
+    return [[name, members.map((member) => filled(name, member))]]
   })
   return Object.fromEntries(entries)
 }

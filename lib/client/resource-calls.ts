@@ -1,4 +1,5 @@
 // What the client does at run time. It knows nothing of the resources but what each call says.
+import { asPage, eachPage, everyResource, type Page } from './pages.js'
 import { type Query, wireFilter } from './query.js'
 import {
   type Id,
@@ -12,7 +13,6 @@ import {
 import { type FlatResource, resolve } from './resolve.js'
 import {
   ATOMIC_HEADERS,
-  eachPage,
   type RequestOptions,
   type Result,
   type Send,
@@ -48,7 +48,6 @@ export interface Options extends RequestOptions {
 }
 
 type One = Promise<Result<FlatResource>>
-type Page = Result<FlatResource[]>
 type Ids = Id | readonly Id[]
 
 function queryOf(options: Options, { trashFilters }: UrlOptions): Query {
@@ -79,9 +78,6 @@ function segment(id: Id): string {
   if (/^\.{0,2}$/.test(text)) throw new TypeError(`"${id}" cannot be an id in a URL.`)
   return encodeURIComponent(text)
 }
-
-/** A singular filter answers with one resource or null. */
-const asPage = (result: Result): Page => ({ ...result, data: [result.data ?? []].flat() })
 
 /** The calls on one type of resource. `createClient` gives them their types. */
 export class ResourceCalls {
@@ -199,7 +195,7 @@ export class ResourceCalls {
 
   private async *pagesAt(path: string, options: Options = {}): AsyncGenerator<Page, void> {
     const query = queryOf(options, this.urls)
-    for await (const page of eachPage(this.send, path, { ...options, query })) yield asPage(page)
+    yield* everyResource(this.send, path, { ...options, query })
   }
 
   private async relate(

@@ -101,7 +101,7 @@ function includeOf(url: string): string[] {
   return new URLSearchParams(searchOf(url)).getAll('include').flatMap((paths) => paths.split(','))
 }
 
-const searchOf = (url: string): string => url.replace(/^[^?]*/, '')
+export const searchOf = (url: string): string => url.replace(/^[^?]*/, '')
 
 export function transport({ baseUrl, headers: common, fetch: own }: TransportOptions): Send {
   return async (method, path, { query, body, ifMatch, headers, signal } = {}) => {
@@ -130,21 +130,5 @@ export function transport({ baseUrl, headers: common, fetch: own }: TransportOpt
       headers: response.headers,
       document,
     }
-  }
-}
-
-/** Each page in turn. Only the query of a `next` link is used, so credentials go to `baseUrl` alone. */
-export async function* eachPage(
-  send: Send,
-  path: string,
-  options: CallOptions = {},
-): AsyncGenerator<Result, void> {
-  let page = await send('GET', path, options)
-  yield page
-  while (page.links.next) {
-    const { next } = page.links
-    const search = searchOf(typeof next === 'string' ? next : next.href)
-    page = await send('GET', path + search, { ...options, query: undefined })
-    yield page
   }
 }

@@ -8,6 +8,7 @@ const cases = [
   ...readdirSync('test/types/cases').map((name) => `test/types/cases/${name}`),
   // Their calls run against a server, so what compiles is known to work.
   'test/client/client.test.ts',
+  'test/client/walks.test.ts',
 ]
 const entries = [
   'lib/index.ts',

@@ -2,7 +2,7 @@
 import type { Id } from '../request-documents.js'
 import type { FlatData } from '../resolve.js'
 import type { Precondition } from '../transport.js'
-import type { At } from './api.js'
+import type { At, Sendable } from './api.js'
 
 /** The client has no definitions at run time, so a call repeats a method that is not the default. */
 type Method<Action> = Action extends { method: infer Verb }
@@ -13,8 +13,8 @@ type Method<Action> = Action extends { method: infer Verb }
 
 type Body<Action> = Action extends { body: infer Document }
   ? object extends Document
-    ? { body?: Document }
-    : { body: Document }
+    ? { body?: Sendable<Document> }
+    : { body: Sendable<Document> }
   : { body?: Action extends { method: 'GET' | 'OPTIONS' } ? never : object }
 
 type Subject<Action> = Action extends { on: 'resource' }

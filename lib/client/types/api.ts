@@ -58,6 +58,15 @@ type Convertible<V> = unknown extends V
       ? bigint
       : never
 
+/** A TypeScript enum also takes the text that stands for it on the wire. */
+export type Sendable<V> = V extends string
+  ? V | `${V}`
+  : V extends Date | number | boolean
+    ? V
+    : V extends object
+      ? { [K in keyof V]: Sendable<V[K]> }
+      : V
+
 type Input<E, Key, F> = F extends { schema: infer Declared } & ({ set: true } | { save: true })
   ? Declared
   : Stored<Held<E, Key, F>, F> | Convertible<Held<E, Key, F>>
@@ -102,10 +111,10 @@ interface Field<F> {
 
 interface Attribute<O, E, Key, F, C extends Case> extends Field<F> {
   value: Converted<Value<E, Key, F>, F, C>
-  input: Converted<Input<E, Key, F>, F, C>
+  input: Converted<Sendable<Input<E, Key, F>>, F, C>
   required: IsRequired<O, E, Key, F>
   /** The filterable paths of a JSON value. */
-  paths: Converted<Extract<At<F, 'filterable'>, object>, F, C>
+  paths: Converted<Sendable<Extract<At<F, 'filterable'>, object>>, F, C>
   from: F extends { from: infer Path } ? InCase<Path, C> : undefined
 }
 

@@ -47,7 +47,18 @@ type AttributeFilter<F> = [At<F, 'paths'>] extends [never]
   : { [Path in keyof At<F, 'paths'>]?: Condition<Comparable<At<F, 'paths'>[Path]>> }
 
 /** A target's field that is named as an operator would be taken for the operator. */
-type Through<A, T> = T extends keyof A ? Equality<Id> & FieldFilters<A, T, Operator> : Query
+type Through<A, T, IsToMany> = T extends keyof A
+  ? Equality<Id> & FieldFilters<A, T, Operator> & Some<A, T, IsToMany>
+  : Query
+
+type Some<A, T, IsToMany> = true extends IsToMany
+  ? 'some' extends FilterableName<A, T>
+    ? unknown
+    : {
+        /** One member passes all of these. Without `some`, each filter may be passed by another member. */
+        some?: OwnFilter<A, T>
+      }
+  : unknown
 
 type FilterableName<A, T> =
   'id' | KeysWhere<Of<A, T, 'attributes'>, { filterable: true }> | Links<A, T, { filterable: true }>
@@ -56,7 +67,7 @@ type FieldFilter<A, T, K> = K extends 'id'
   ? OneOrMore<Id> | Order<Id>
   : K extends keyof Of<A, T, 'attributes'>
     ? AttributeFilter<Of<A, T, 'attributes'>[K]>
-    : OneOrMore<Id> | Through<A, OfLink<A, T, K, 'target'>>
+    : OneOrMore<Id> | Through<A, OfLink<A, T, K, 'target'>, OfLink<A, T, K, 'many'>>
 
 type FieldFilters<A, T, Except> = {
   [K in Exclude<FilterableName<A, T>, Except>]?: FieldFilter<A, T, K>
