@@ -19,7 +19,11 @@ function nextSearch({ links: { next } }: Result): string | undefined {
 }
 
 /** Reads the page that a link's query names, or without one the first page. */
-function pageReader(send: Send, path: string, options: CallOptions): (search?: string) => Promise<Result> {
+function pageReader(
+  send: Send,
+  path: string,
+  options: CallOptions,
+): (search?: string) => Promise<Result> {
   return (search) =>
     search === undefined
       ? send('GET', path, options)
@@ -27,7 +31,11 @@ function pageReader(send: Send, path: string, options: CallOptions): (search?: s
 }
 
 /** Each page in turn, as the server gives it. */
-export async function* eachPage(send: Send, path: string, options: CallOptions): AsyncGenerator<Result, void> {
+export async function* eachPage(
+  send: Send,
+  path: string,
+  options: CallOptions,
+): AsyncGenerator<Result, void> {
   const read = pageReader(send, path, options)
   let search: string | undefined
   do {
@@ -44,7 +52,11 @@ export async function* eachPage(send: Send, path: string, options: CallOptions):
  * rounds, while the loop waits. After a round its last page is read again, and if that has changed, the next round
  * starts from the first page. Rounds double in length, which keeps the requests in proportion to the list.
  */
-export async function* everyResource(send: Send, path: string, options: CallOptions): AsyncGenerator<Page, void> {
+export async function* everyResource(
+  send: Send,
+  path: string,
+  options: CallOptions,
+): AsyncGenerator<Page, void> {
   const read = pageReader(send, path, options)
   const seen = new Set<string>()
   let search: string | undefined

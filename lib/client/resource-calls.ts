@@ -11,12 +11,7 @@ import {
   type Values,
 } from './request-documents.js'
 import { type FlatResource, resolve } from './resolve.js'
-import {
-  ATOMIC_HEADERS,
-  type RequestOptions,
-  type Result,
-  type Send,
-} from './transport.js'
+import { ATOMIC_HEADERS, type RequestOptions, type Result, type Send } from './transport.js'
 
 /** What the server was configured with, where that changes a URL. */
 export interface UrlOptions {

@@ -73,9 +73,11 @@ export function queryInMemory<R extends object>(
     keys: query.sort.map(({ property }) => sortValue(value(record, property))),
   }))
   keyed.sort((left, right) => {
-    for (const [index, { descending }] of query.sort.entries()) {
-      const order = compare(left.keys[index], right.keys[index])
-      if (order) return descending ? -order : order
+    for (const [index, { descending, nulls }] of query.sort.entries()) {
+      const [one, other] = [left.keys[index], right.keys[index]]
+      const order = compare(one, other)
+      const isReversed = nulls && (one == null || other == null) ? nulls === 'first' : descending
+      if (order) return isReversed ? -order : order
     }
     return 0
   })

@@ -51,6 +51,8 @@ export interface SortKey {
   name: string
   expression: SortExpression
   descending: boolean
+  /** Where nulls go in both directions. Without it they are the greatest values. */
+  nulls?: 'first' | 'last'
 }
 
 /** The linkage and counts to read alongside each record. */

@@ -63,21 +63,31 @@ const changes: Record<string, (id: string) => unknown> = {
   nothing: () => {},
   'deletes each row': (id) => api.tasks.delete(id),
   'deletes every third row': (id) => Number(id) % 3 || api.tasks.delete(id),
-  'takes each row out of the filter': (id) => api.tasks.update(id, { attributes: { stage: 'done' } }),
+  'takes each row out of the filter': (id) =>
+    api.tasks.update(id, { attributes: { stage: 'done' } }),
   'moves each row to the end, past the client': (id) =>
     run(`update task set rank = rank + 100 where id = ${id}`),
 }
 for (const type of ['tasks', 'queue'] as const)
   for (const [name, change] of Object.entries(changes))
-    t.test(`${type}: each row comes once to a loop that ${name.replace(/^no/, 'changes no')}`, async (t) => {
-      const ids: string[] = []
-      const options = { filter: { stage: Stage.Open }, sort: ['rank'], page: { size: 7 } } as const
-      for await (const { id } of type === 'tasks' ? api.tasks.all(options) : api.queue.all(options)) {
-        ids.push(id)
-        await change(id)
-      }
-      t.strictSame(ids, everyId)
-    })
+    t.test(
+      `${type}: each row comes once to a loop that ${name.replace(/^no/, 'changes no')}`,
+      async (t) => {
+        const ids: string[] = []
+        const options = {
+          filter: { stage: Stage.Open },
+          sort: ['rank'],
+          page: { size: 7 },
+        } as const
+        for await (const { id } of type === 'tasks'
+          ? api.tasks.all(options)
+          : api.queue.all(options)) {
+          ids.push(id)
+          await change(id)
+        }
+        t.strictSame(ids, everyId)
+      },
+    )
 
 t.test('so it does by pages of a relationship', async (t) => {
   const ids: string[] = []

@@ -80,8 +80,14 @@ export interface AttributeDefinition<E, V = unknown> {
    * filterable: { theme: Type.String(), 'font.size': Type.Integer() } // filter[settings.font.size][gte]=12
    */
   filterable?: boolean | Readonly<Record<string, Schema>>
-  /** Allows `sort=name`; not for embedded or computed values. */
-  sortable?: boolean
+  /**
+   * Allows `sort=name`; not for embedded or computed values. Null is the greatest value, unless `nulls` gives it a
+   * place, which it then keeps in both directions.
+   *
+   * @example
+   * sortable: { nulls: 'last' } // sort=-publishedAt ends with the drafts
+   */
+  sortable?: boolean | { nulls: 'first' | 'last' }
   /**
    * Puts the keys inside a JSON or embedded value in the API's `memberCase` too, both ways. It names the case in which
    * a key that no schema declares is stored; `true` is `'camel'`. A key that is declared or stored already keeps its

@@ -20,8 +20,8 @@ export interface StoreQuery<R> {
   matches(record: R): boolean
   /** All must hold. On a list attribute, `contains` looks for text in each member. */
   filters: readonly StoreFilter[]
-  /** Always ends with `id`. */
-  sort: readonly { property: string; descending: boolean }[]
+  /** Always ends with `id`. Null is the greatest value, unless `nulls` places it, whatever the direction. */
+  sort: readonly { property: string; descending: boolean; nulls?: 'first' | 'last' }[]
   /** Matching records to pass over. */
   offset: number
   /** One more than the page, to learn whether there is a next one. */

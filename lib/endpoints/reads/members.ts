@@ -6,7 +6,8 @@ import { badParameter } from '../../protocol/errors.js'
 import { overLimit } from '../../protocol/limits.js'
 import { NUMBER_PAGES, OFFSET_PAGES } from '../../protocol/pagination.js'
 import { parseFlag } from '../../read/parse/filter-values.js'
-import { parseTrashFilters, whereUnderstood } from '../../read/parse/filters.js'
+import { whereUnderstood } from '../../read/parse/field-filters.js'
+import { parseTrashFilters } from '../../read/parse/filters.js'
 import { blameParameters, parseListing } from '../../read/parse/listing.js'
 import {
   offsetPaging,

@@ -95,6 +95,15 @@ function checkField(
   checkCallbacks(place, field, ['get', 'load', 'set', 'save', 'validate', 'meta'])
 }
 
+function checkAttributeOptions(place: string, attribute: AttributeDefinition<AnyRecord>): void {
+  checkField(place, attribute, ATTRIBUTE)
+  const { sortable } = attribute
+  if (!sortable || typeof sortable !== 'object') return
+  checkKeys(`${place}, sortable`, sortable, ['nulls'])
+  if (sortable.nulls !== 'first' && sortable.nulls !== 'last')
+    throw new DefinitionError(place, 'sortable.nulls must be "first" or "last".')
+}
+
 function checkRelationshipOptions(
   place: string,
   relationship: RelationshipDefinition<AnyRecord>,
@@ -102,6 +111,11 @@ function checkRelationshipOptions(
   checkField(place, relationship, RELATIONSHIP)
   if (relationship.type === undefined)
     throw new DefinitionError(place, 'it has no type. Name the resource that it points at.')
+  if (relationship.sortable && typeof relationship.sortable === 'object')
+    throw new DefinitionError(
+      place,
+      "sortable must be true or false. Give nulls to the target's attribute.",
+    )
   checkCallbacks(place, relationship, ['default'])
   checkKeys(`${place}, policy`, relationship.policy, ['replace', 'attach', 'detach'])
   checkRules(`${place}, policy`, relationship.policy)
@@ -131,7 +145,7 @@ export function checkResourceOptions(place: string, definition: AnyDefinition): 
   )
   checkEndpoints(place, definition, namesIn(OPERATIONS))
   for (const [name, attribute] of Object.entries(definition.attributes ?? {}))
-    checkField(`${place}, attribute "${name}"`, attribute, ATTRIBUTE)
+    checkAttributeOptions(`${place}, attribute "${name}"`, attribute)
   for (const [name, relationship] of Object.entries(definition.relationships ?? {}))
     checkRelationshipOptions(`${place}, relationship "${name}"`, relationship)
   for (const [name, filter] of Object.entries(definition.filters ?? {})) {

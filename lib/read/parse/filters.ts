@@ -1,24 +1,19 @@
+// The filters of one list: trash filters, custom filters, groups and `some`.
 import { refusal } from '../../access/authorize.js'
-import { findResources, listAll } from '../run/look-ups.js'
 import type { Call } from '../../access/call.js'
 import { mayViewTrash } from '../../access/visibility.js'
-import { badParameter, JsonApiError, quoted } from '../../protocol/errors.js'
+import type { Resource } from '../../model/model.js'
+import type { Filter, Trashed } from '../../model/query.js'
+import { badParameter, quoted } from '../../protocol/errors.js'
 import { overLimit } from '../../protocol/limits.js'
-import type { FilterParameter, QueryParameters } from '../../protocol/query-string.js'
-import { joinsInSql } from '../../model/compile/compile-relationship.js'
 import {
-  type Attribute,
-  type Branch,
-  type Relationship,
-  type Resource,
-  storedAttribute,
-} from '../../model/model.js'
-import { NO_RELATED, type Filter, targetsOf, type Trashed } from '../../model/query.js'
-import type { Link } from '../../model/table.js'
-import { parseKey } from '../../model/values/value-type.js'
-import { requireFullAccess } from './field-access.js'
-import { EQUALITY_OPERATORS, type GivenFilter, parseFlag, valueFilters } from './filter-values.js'
+  type FilterParameter,
+  type QueryParameters,
+  withoutKeys,
+} from '../../protocol/query-string.js'
+import { fieldFilters, someMember } from './field-filters.js'
 import { GROUP_NAMES, membersOfGroup } from './filter-groups.js'
+import { parseFlag } from './filter-values.js'
 
 export interface Filtering {
   trashed: Trashed
@@ -27,140 +22,8 @@ export interface Filtering {
   singular: boolean
 }
 
-function filterableFields(resource: Resource): string[] {
-  const fields = [resource.id, ...resource.attributes.values(), ...resource.relationships.values()]
-  return fields
-    .filter((field) => field.definition.filterable)
-    .flatMap((field) =>
-      (field.kind === 'attribute' && field.paths ? [...field.paths.values()] : [field]).map(
-        ({ name }) => name,
-      ),
-    )
-}
-
 export function trashFilterNames(call: Call, resource: Resource): string[] {
   return resource.softDelete ? Object.values(call.api.trashFilters) : []
-}
-
-/** Across stores the visible targets are looked up first, and the source is then filtered by the ids that it holds. */
-async function acrossStores(
-  call: Call,
-  relationship: Relationship,
-  path: string[],
-  given: GivenFilter,
-): Promise<Filter> {
-  const { source, target, link } = relationship.branches[0] as Branch & {
-    link: Extract<Link, { kind: 'key' }>
-  }
-  const byId = path.length === 0
-  if (byId ? given.operator === 'null' : target.store && !target.store.list) {
-    throw badParameter(
-      given.parameter,
-      `${relationship.name} leads to another store, where it can be filtered by id only.`,
-    )
-  }
-  const negated = byId && given.operator === 'ne'
-  const filters = await fieldFilters(
-    call,
-    target,
-    byId ? ['id'] : path,
-    negated ? { ...given, operator: 'eq' } : given,
-  )
-  const [first] = filters
-  const trashed = targetsOf(relationship)
-  const found =
-    byId && first?.kind === 'value' && first.operator === 'eq'
-      ? await findResources(call, target, first.values.map(String), {
-          trashed,
-          related: NO_RELATED,
-        })
-      : await listAll(call, target, filters, trashed)
-  const attribute = storedAttribute(source, link.property, link.column)
-  const values = found.flatMap(({ id }) => parseKey(attribute.value, id) ?? [])
-  return { kind: 'value', attribute, operator: negated ? 'ne' : 'eq', values }
-}
-
-/** Each type of a polymorphic relationship that understands a filter takes part in it. If none does, the first says why. */
-export async function whereUnderstood<T>(
-  branches: readonly Branch[],
-  attempt: (branch: Branch) => Promise<T>,
-): Promise<T[]> {
-  const results: T[] = []
-  let firstFault: unknown
-  for (const branch of branches) {
-    try {
-      results.push(await attempt(branch))
-    } catch (error) {
-      if (!(error instanceof JsonApiError) || error.errors[0]?.code !== 'invalid-parameter')
-        throw error
-      firstFault ??= error
-    }
-  }
-  if (results.length === 0) throw firstFault
-  return results
-}
-
-async function relationshipFilter(
-  call: Call,
-  relationship: Relationship,
-  path: string[],
-  given: GivenFilter,
-): Promise<Filter> {
-  const { parameter, operator = 'eq' } = given
-  if (path.length === 0 && !EQUALITY_OPERATORS.includes(operator)) {
-    throw badParameter(
-      parameter,
-      `${relationship.name} has no operator ${quoted(operator)}.`,
-      EQUALITY_OPERATORS,
-    )
-  }
-  if (!relationship.branches.every(joinsInSql)) return acrossStores(call, relationship, path, given)
-  if (path.length === 0 && operator === 'null') {
-    return {
-      kind: 'related',
-      relationship,
-      negated: parseFlag(given),
-      branches: relationship.branches.map((branch) => ({ branch })),
-    }
-  }
-  const negated = path.length === 0 && operator === 'ne'
-  const inner = path.length === 0 ? { ...given, operator: 'eq' } : given
-  const branches = await whereUnderstood(relationship.branches, async (branch) => ({
-    branch,
-    filters: await fieldFilters(call, branch.target, path.length === 0 ? ['id'] : path, inner),
-  }))
-  return { kind: 'related', relationship, negated, branches }
-}
-
-/** The attribute itself, or one of the paths that it declares. */
-function attributeAt(attribute: Attribute, path: readonly string[]): Attribute | undefined {
-  if (attribute.paths) return attribute.paths.get(path.join('.'))
-  return path.length === 0 ? attribute : undefined
-}
-
-async function fieldFilters(
-  call: Call,
-  resource: Resource,
-  [name = '', ...rest]: string[],
-  given: GivenFilter,
-  alsoAllowed: string[] = [],
-): Promise<Filter[]> {
-  const field =
-    name === 'id'
-      ? resource.id
-      : (resource.attributes.get(name) ?? resource.relationships.get(name))
-  const attribute = field?.kind === 'attribute' ? attributeAt(field, rest) : undefined
-  if (!field?.definition.filterable || (field.kind === 'attribute' && !attribute)) {
-    throw badParameter(
-      given.parameter,
-      `${resource.type} cannot be filtered by ${quoted([name, ...rest].join('.'))}.`,
-      [...filterableFields(resource), ...alsoAllowed],
-    )
-  }
-  await requireFullAccess(call, field, 'filter', given.parameter)
-  return field.kind === 'attribute'
-    ? valueFilters(resource, attribute ?? field, given)
-    : [await relationshipFilter(call, field, rest, given)]
 }
 
 function refuseOperator({ parameter, field, operator }: FilterParameter): void {
@@ -202,24 +65,32 @@ function relationshipSteps(resource: Resource, [name = '', ...rest]: readonly st
   return 1 + (target ? relationshipSteps(target, rest) : rest.length - 1)
 }
 
+/** Where in a query some filters stand. */
+interface Level {
+  /** What they filter. */
+  resource: Resource
+  /** The number of groups around them. A `some` counts as one. */
+  depth: number
+  /** The number of relationships that led to `resource`. */
+  steps: number
+}
+
 /** Parses the filters of one list, which share one count of values. */
 class FilterParser {
   singular = false
   private values = 0
 
-  constructor(
-    private readonly call: Call,
-    private readonly resource: Resource,
-  ) {}
+  constructor(private readonly call: Call) {}
 
-  /** Filters that must all hold. `depth` is the number of groups around them. */
-  async all(parameters: Iterable<FilterParameter>, depth: number): Promise<Filter[]> {
-    const { call, resource } = this
-    const trashNames = trashFilterNames(call, resource)
+  /** Filters that must all hold. */
+  async all(parameters: Iterable<FilterParameter>, level: Level): Promise<Filter[]> {
+    const { resource, depth } = level
+    const trashNames = trashFilterNames(this.call, resource)
     const filters: Filter[] = []
     const groups = new Map<string, FilterParameter[]>()
+    const somes = new Map<string, FilterParameter[]>()
     for (const given of parameters) {
-      const { parameter, field } = given
+      const { parameter, field, operator } = given
       if (trashNames.includes(field)) {
         if (depth > 0)
           throw badParameter(
@@ -228,39 +99,89 @@ class FilterParser {
           )
       } else if (GROUP_NAMES.includes(field) && groupNames(resource).includes(field)) {
         groups.set(field, [...(groups.get(field) ?? []), given])
-      } else filters.push(...(await this.one(given, depth, depth > 0 ? [] : trashNames)))
+      } else if (operator === 'some' && !resource.filters.has(field)) {
+        somes.set(field, [...(somes.get(field) ?? []), given])
+      } else filters.push(...(await this.one(given, level, depth > 0 ? [] : trashNames)))
     }
-    for (const [name, grouped] of groups)
-      filters.push(...(await this.group(name, grouped, depth + 1)))
+    for (const [name, grouped] of groups) filters.push(...(await this.group(name, grouped, level)))
+    for (const [field, grouped] of somes) filters.push(await this.some(field, grouped, level))
     return filters
+  }
+
+  private deeper(level: Level, parameter: string | undefined): Level {
+    const { filterDepth } = this.call.api.limits
+    if (level.depth >= filterDepth)
+      throw overLimit('filterDepth', filterDepth, 'The filter groups are nested too deep', {
+        parameter,
+      })
+    return { ...level, depth: level.depth + 1 }
+  }
+
+  private requireFewSteps(steps: number, parameter: string): void {
+    const { includeDepth } = this.call.api.limits
+    if (steps > includeDepth)
+      throw overLimit(
+        'includeDepth',
+        includeDepth,
+        'The filter passes through too many relationships',
+        { parameter },
+      )
   }
 
   private async group(
     name: string,
     parameters: readonly FilterParameter[],
-    depth: number,
+    level: Level,
   ): Promise<Filter[]> {
-    const { filterDepth } = this.call.api.limits
-    if (depth > filterDepth)
-      throw overLimit('filterDepth', filterDepth, 'The filter groups are nested too deep', {
-        parameter: parameters[0]?.parameter,
-      })
+    const inner = this.deeper(level, parameters[0]?.parameter)
     const members: Filter[][] = []
     for (const member of membersOfGroup(name, parameters))
-      members.push(await this.all(member, depth))
+      members.push(await this.all(member, inner))
     return name === 'and'
       ? members.flat()
       : [{ kind: 'group', negated: name === 'not', alternatives: members }]
   }
 
+  private async some(
+    field: string,
+    parameters: readonly FilterParameter[],
+    level: Level,
+  ): Promise<Filter> {
+    const bare = parameters.find(({ keys }) => keys.length === 2)
+    if (bare)
+      throw badParameter(bare.parameter, `[some] holds filters. Write [${field}][some][field].`)
+    const { parameter } = parameters[0] as FilterParameter
+    const path = field.split('.')
+    const inner = { ...this.deeper(level, parameter), steps: level.steps + path.length }
+    this.requireFewSteps(inner.steps, parameter)
+    const conditions = parameters.map((given) => withoutKeys(given, 2))
+    // Each type of a polymorphic relationship reads the same values, which count once.
+    const earlier = this.values
+    let most = earlier
+    const filter = await someMember(
+      this.call,
+      level.resource,
+      path,
+      parameter,
+      async (resource) => {
+        this.values = earlier
+        const filters = await this.all(conditions, { ...inner, resource })
+        most = Math.max(most, this.values)
+        return filters
+      },
+    )
+    this.values = most
+    return filter
+  }
+
   private async one(
     given: FilterParameter,
-    depth: number,
+    { resource, depth, steps }: Level,
     trashNames: readonly string[],
   ): Promise<Filter[]> {
-    const { call, resource, values: earlier } = this
+    const { call, values: earlier } = this
     const { parameter, field, keys } = given
-    const { items, includeDepth } = call.api.limits
+    const { items } = call.api.limits
     if (keys.length > 2)
       throw badParameter(
         parameter,
@@ -281,13 +202,7 @@ class FilterParser {
       return [{ kind: 'custom', conditions }]
     }
     const path = field.split('.')
-    if (path.length > includeDepth + 1 && relationshipSteps(resource, path) > includeDepth)
-      throw overLimit(
-        'includeDepth',
-        includeDepth,
-        'The filter passes through too many relationships',
-        { parameter },
-      )
+    this.requireFewSteps(steps + relationshipSteps(resource, path), parameter)
     return fieldFilters(call, resource, path, { ...given, countValues }, [
       ...resource.filters.keys(),
       ...trashNames,
@@ -302,7 +217,7 @@ export async function parseFilters(
 ): Promise<Filtering> {
   if (query.filters.size === 0) return { trashed: 'without', filters: [], singular: false }
   const trashed = (await parseTrashFilters(call, resource, query)) ?? 'without'
-  const parser = new FilterParser(call, resource)
-  const filters = await parser.all(query.filters.values(), 0)
+  const parser = new FilterParser(call)
+  const filters = await parser.all(query.filters.values(), { resource, depth: 0, steps: 0 })
   return { trashed, filters, singular: parser.singular }
 }

@@ -8,6 +8,7 @@ interface Sortable {
   expression: SortExpression
   /** What the caller must be able to see. */
   reveals: Field[]
+  nulls?: SortKey['nulls']
 }
 
 const sortables = new WeakMap<Resource, Map<string, Sortable>>()
@@ -18,11 +19,16 @@ function sortableAttributes(resource: Resource): Attribute[] {
   )
 }
 
+function nullsOf({ definition: { sortable } }: Attribute): SortKey['nulls'] {
+  return typeof sortable === 'object' ? sortable?.nulls : undefined
+}
+
 function byAttribute(attribute: Attribute): Sortable {
   const { property, column } = attribute
   return {
     expression: { kind: 'property', property: property as string, column },
     reveals: [attribute],
+    nulls: nullsOf(attribute),
   }
 }
 
@@ -49,6 +55,7 @@ function collectSorts(resource: Resource): Map<string, Sortable> {
       sorts.set(`${relationship.name}.${attribute.name}`, {
         expression,
         reveals: [relationship, attribute],
+        nulls: nullsOf(attribute),
       })
     }
   }
@@ -91,8 +98,9 @@ export function sortKeys(resource: Resource, terms: readonly string[]): SortKey[
     const name = term.replace(/^-/, '')
     const sortable = sorts.get(name) ?? (name === 'id' ? byAttribute(resource.id) : undefined)
     if (!sortable) throw unknownSort(resource, name)
+    const { expression, nulls } = sortable
     if (!keys.has(name) && !keys.has('id'))
-      keys.set(name, { name, expression: sortable.expression, descending: term !== name })
+      keys.set(name, { name, expression, descending: term !== name, nulls })
   }
   return [...keys.values()].flatMap(byParts)
 }

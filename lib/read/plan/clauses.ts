@@ -131,6 +131,7 @@ function pageClause(
     keys: (readsBackwards(source) ? reversed(forward) : forward).map((key) => ({
       value: parameters.extract(key.value),
       descending: parameters.note(key.descending),
+      nullsFirst: parameters.note(key.nullsFirst),
       nullable: key.nullable,
     })),
     offset: parameters.extract(offset > 0 ? sql`offset ${offset}` : NOTHING),

@@ -19,6 +19,7 @@ export interface OrderKey {
   value: Sql
   descending: boolean
   nullable: boolean
+  nullsFirst: boolean
 }
 
 function sortValue(
@@ -26,7 +27,7 @@ function sortValue(
   access: Access,
   expression: SortExpression,
   alias: string,
-): Omit<OrderKey, 'descending'> {
+): Pick<OrderKey, 'value' | 'nullable'> {
   const { schema } = db.em
   const member = memberAlias(alias)
   const membersAlong = (branch: Branch, narrowed = ALWAYS): Members => ({
@@ -75,28 +76,33 @@ export function orderKeys(
   sort: readonly SortKey[],
   alias: string,
 ): OrderKey[] {
-  return sort.map(({ expression, descending }) => {
+  return sort.map(({ expression, descending, nulls }) => {
     const { value, nullable } = sortValue(db, access, expression, alias)
-    return { value, nullable, descending }
+    // A key without nulls keeps PostgreSQL's own order, which a plain index serves.
+    const nullsFirst = nulls && nullable ? nulls === 'first' : descending
+    return { value, nullable, descending, nullsFirst }
   })
 }
 
 export function reversed(keys: readonly OrderKey[]): OrderKey[] {
-  return keys.map((key) => ({ ...key, descending: !key.descending }))
+  return keys.map((key) => ({ ...key, descending: !key.descending, nullsFirst: !key.nullsFirst }))
 }
 
 export function orderBy(keys: readonly OrderKey[]): Sql {
-  return join(
-    keys.map(({ value, descending }) => (descending ? sql`${value} desc` : value)),
-    ', ',
-  )
+  const terms = keys.map(({ value, descending, nullsFirst }) => {
+    const term = descending ? sql`${value} desc` : value
+    // Left to itself, PostgreSQL sorts null as the greatest value.
+    return nullsFirst === descending
+      ? term
+      : sql`${term} nulls ${raw(nullsFirst ? 'first' : 'last')}`
+  })
+  return join(terms, ', ')
 }
 
-/** PostgreSQL sorts null as the greatest value. */
-function beyond({ value, descending, nullable }: OrderKey, bound: string | null): Sql {
-  if (bound === null) return descending ? sql`${value} is not null` : FALSE
-  if (descending) return sql`${value} < ${bound}`
-  return nullable ? sql`(${value} > ${bound} or ${value} is null)` : sql`${value} > ${bound}`
+function beyond({ value, descending, nullable, nullsFirst }: OrderKey, bound: string | null): Sql {
+  if (bound === null) return nullsFirst ? sql`${value} is not null` : FALSE
+  const further = sql`${value} ${raw(descending ? '<' : '>')} ${bound}`
+  return nullable && !nullsFirst ? sql`(${further} or ${value} is null)` : further
 }
 
 /** The rows that come after a position in this order. */
@@ -111,7 +117,7 @@ export function afterPosition(keys: readonly OrderKey[], position: Position): Sq
   const [first] = keys
   // The redundant bound on the first key is what lets an index start at the position.
   const seekable =
-    first && keys.length > 1 && bound(0) !== null && (first.descending || !first.nullable)
+    first && keys.length > 1 && bound(0) !== null && (first.nullsFirst || !first.nullable)
   return seekable
     ? and([sql`${first.value} ${raw(first.descending ? '<=' : '>=')} ${bound(0)}`, later])
     : later

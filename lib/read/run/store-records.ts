@@ -95,8 +95,10 @@ export async function listRecords(
   const storeQuery: StoreQuery<AnyRecord> = {
     matches: (record) => isVisible(record) && passesTests(record),
     filters: query.filters.flatMap((filter) => asStoreFilter(filter) ?? []),
-    sort: (inHeldOrder ? [] : query.sort).flatMap(({ expression, descending }) =>
-      expression.kind === 'property' ? [{ property: expression.property, descending }] : [],
+    sort: (inHeldOrder ? [] : query.sort).flatMap(({ expression, descending, nulls }) =>
+      expression.kind === 'property'
+        ? [{ property: expression.property, descending, ...(nulls && { nulls }) }]
+        : [],
     ),
     offset: query.offset,
     limit: query.limit + 1,
