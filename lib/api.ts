@@ -17,6 +17,7 @@ import type { Table } from './model/table.js'
 import { AUDIT_PROPERTIES } from './log/audit-entity.js'
 import { guardAgainstMixing } from './log/tenants.js'
 import { guardChanges } from './log/history/reading.js'
+import { orphanWarnings } from './model/compile/check-relations.js'
 
 /** A longer timer fires at once. */
 const MAX_TIMER = 2 ** 31 - 1
@@ -91,6 +92,7 @@ function checkResources({ registry, users, log }: Api): void {
       )
     }
     for (const message of maskWarnings(resource)) log.warn({ code: 'masked-attribute' }, message)
+    for (const message of orphanWarnings(resource)) log.warn({ code: 'orphans-stay' }, message)
     try {
       sortKeys(resource, resource.defaultSort)
     } catch (error) {

@@ -19,6 +19,7 @@ import type { Endpoint, ApiRequest } from './api-request.js'
 import { inTransaction } from './render.js'
 import { withHistory } from '../log/history/recording.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'
+import { refuseExactNumbers } from '../protocol/exact-numbers.js'
 
 export type Action = ResourceAction<AnyRecord> | CollectionAction
 
@@ -98,6 +99,7 @@ export function customAction(resource: Resource, name: string, action: Action): 
     : undefined
   const writes = !isSafeMethod(action.method)
   const run: Endpoint = async (request) => {
+    refuseExactNumbers(request.body)
     const checkBody = (): void => throwAny(valueErrors(validate?.(request.body ?? {}) ?? [], ''))
     const running = {
       request: validate ? { ...request, body: request.body ?? {} } : request,

@@ -1,10 +1,11 @@
 import { isUtf8 } from 'node:buffer'
 import { failure, pointerTo, quoted } from './errors.js'
 import { overLimit } from './limits.js'
+import { ExactNumber, parseExactly, tooManyDigits } from './exact-numbers.js'
 
 const UNSTORABLE = /[\0\p{Surrogate}]/u
 const OPENING_BRACE = 0x7b
-const PLAIN_DIGITS = new Intl.NumberFormat('en', { useGrouping: false })
+const WHOLE_NUMBER = /^-?\d+$/
 
 /** UTF-16 and UTF-32 show in a byte-order mark, or in the zero bytes around JSON's first ASCII character. */
 function wideEncoding(bytes: Buffer): string | undefined {
@@ -21,22 +22,13 @@ function isReservedKey(key: string): boolean {
   return key === 'constructor' || (key.startsWith('__') && key !== '__typename')
 }
 
-/** The values of the text's whole numbers that lost digits on their way to a double. */
-function roundedIntegers(text: string): Set<number> {
-  const literals =
-    text.match(/"(?:[^"\\]+|\\.)*"|[-+.\de]+/gi)?.filter((token) => /^-?\d{16,}$/.test(token)) ?? []
-  return new Set(
-    literals.filter((digits) => PLAIN_DIGITS.format(Number(digits)) !== digits).map(Number),
-  )
+/** Whether it is inside an attribute of the resource that is written, in a batch too. Only there can it repeat a stored number. */
+function isInAttribute(path: readonly (string | number)[]): boolean {
+  const own = path[0] === 'atomic:operations' ? path.slice(2) : path
+  return own[0] === 'data' && own[1] === 'attributes' && own.length > 2
 }
 
-interface Rules {
-  maxDepth: number
-  isRounded(value: number): boolean
-}
-
-function inspect(value: unknown, path: (string | number)[], rules: Rules): void {
-  const { maxDepth } = rules
+function inspect(value: unknown, path: (string | number)[], maxDepth: number): void {
   if (typeof value === 'string' && UNSTORABLE.test(value)) {
     throw failure('invalid-value', 'Text must not contain NUL or half of a surrogate pair.', {
       pointer: pointerTo(...path),
@@ -45,16 +37,9 @@ function inspect(value: unknown, path: (string | number)[], rules: Rules): void 
   if (typeof value === 'number' && !Number.isFinite(value)) {
     throw failure('invalid-value', 'The number is out of range.', { pointer: pointerTo(...path) })
   }
-  if (
-    typeof value === 'number' &&
-    Math.abs(value) > Number.MAX_SAFE_INTEGER &&
-    rules.isRounded(value)
-  ) {
-    throw failure(
-      'invalid-value',
-      'The number has too many digits to be kept exactly. Send it as a string.',
-      { pointer: pointerTo(...path) },
-    )
+  if (value instanceof ExactNumber) {
+    if (isInAttribute(path)) return
+    throw tooManyDigits(pointerTo(...path))
   }
   if (typeof value !== 'object' || value === null) return
   if (path.length >= maxDepth)
@@ -71,7 +56,7 @@ function inspect(value: unknown, path: (string | number)[], rules: Rules): void 
       throw failure('invalid-document', `The key ${quoted(key)} is not allowed.`, {
         pointer: pointerTo(...path),
       })
-    inspect(member, path, rules)
+    inspect(member, path, maxDepth)
     path.pop()
   }
 }
@@ -106,10 +91,7 @@ export function parseJsonBody(bytes: Buffer, maxDepth: number): unknown {
       pointer: '',
     })
   }
-  let rounded: Set<number> | undefined
-  inspect(body, [], {
-    maxDepth,
-    isRounded: (value) => (rounded ??= roundedIntegers(text)).has(value),
-  })
+  body = parseExactly(text, WHOLE_NUMBER) ?? body
+  inspect(body, [], maxDepth)
   return body
 }

@@ -9,6 +9,7 @@ import { grantedWrites } from '../granted-writes.js'
 import { hasTable, type TableResource } from '../model.js'
 import type { Registry } from '../registry.js'
 import { isPolymorphic } from '../../orm/polymorphic.js'
+import { checkRelations } from './check-relations.js'
 
 /** What only MikroORM 7 has. */
 type Mapping = EntityMetadata & { view?: unknown; tptParent?: EntityMetadata }
@@ -68,6 +69,7 @@ export function checkMappings(em: EntityManager, registry: Registry): void {
   for (const resource of [...registry.resources.values()].filter(hasTable)) {
     checkInheritance(em, resource.table.meta, `Resource "${resource.type}"`)
     checkReadOnly(resource)
+    checkRelations(em, resource)
   }
   for (const { parent, child } of cascadeGraph(em).edges)
     checkInheritance(em, child.meta, `The cascade from ${parent.meta.className}`)

@@ -65,7 +65,7 @@ function readerOf(
   if (column.value.kind !== 'date') return column.read
   return (record) => {
     const day = column.read(record)
-    return day instanceof Date ? day.toJSON().slice(0, 10) : day
+    return day instanceof Date ? day.toJSON().replace(/T.*/, '') : day
   }
 }
 

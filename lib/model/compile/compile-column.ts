@@ -6,7 +6,6 @@ import {
   ScalarReference,
 } from '@mikro-orm/core'
 import { DefinitionError } from '../../definition/definition-error.js'
-import { parseStoredUtc } from '../../protocol/time.js'
 import type { Column, Table } from '../table.js'
 import {
   hasHostType,
@@ -21,33 +20,30 @@ import { formulaAt, metaOf } from '../../orm/versions.js'
 import { discriminatorOf, isPolymorphic, targetFor } from '../../orm/polymorphic.js'
 import { combined, partsOf } from '../keys/key-columns.js'
 import { entityIn, hasScalarKey, idFromKey, keyLeaves } from '../keys/key-values.js'
-
-function timeReader(platform: Platform): (stored: unknown) => unknown {
-  const zone = platform.getTimezone()
-  return (stored) => {
-    if (typeof stored !== 'string') return stored
-    const usual = parseStoredUtc(stored)
-    if (usual) return usual
-    if (stored.endsWith('+00') && stored[4] === '-')
-      return new Date(`${stored.slice(0, 10)}T${stored.slice(11, -3)}Z`)
-    // A column without a zone is read in the zone that the ORM writes it in.
-    const zoned = !zone || zone === 'local' || /[-+]\d\d(:\d\d)*( BC)?$/.test(stored.slice(10))
-    return platform.parseDate(zoned ? stored : stored + zone)
-  }
-}
+import { arrayReader, isArrayColumn, readDay, timeReader } from '../values/stored-values.js'
+import { isBooleanTrash, trashStorage } from '../../definition/entity-helpers.js'
+import { narrowedThrough, throughEntityOf } from '../../orm/through.js'
 
 /** What the ORM makes of a stored value, before any custom type sees it. */
 function plainReader(prop: EntityProperty, platform: Platform): (stored: unknown) => unknown {
   const sqlType = sqlTypeOf(prop).toLowerCase()
   if (/^timestamp[^[]*$/.test(sqlType) && (prop.runtimeType === 'Date' || !prop.customType))
     return timeReader(platform)
-  if (sqlType === 'date' && prop.runtimeType === 'Date')
-    return (stored) => (typeof stored === 'string' ? new Date(stored) : stored)
+  if (sqlType === 'date' && prop.runtimeType === 'Date') return readDay
   return (stored) => stored
 }
 
 function unwrapped(value: unknown): unknown {
   return value instanceof ScalarReference ? value.unwrap() : value
+}
+
+/** A trashed row makes no link, so a `through` relation picks among the live ones. */
+function withoutTrashedLinks(prop: EntityProperty, platform: Platform): EntityProperty {
+  const through = throughEntityOf(prop, platform)
+  const trash = through && trashStorage(through)
+  if (!trash) return prop
+  const isLive = { [trash.property]: isBooleanTrash(through) ? false : null }
+  return narrowedThrough(prop, isLive, platform)
 }
 
 function expressionOf(
@@ -56,9 +52,10 @@ function expressionOf(
   platform: Platform,
 ): Column['at'] {
   if (prop.formula) {
+    const live = withoutTrashedLinks(prop, platform)
     const fixed = meta.schema === '*' ? undefined : meta.schema
     return (alias, schema = platform.getConfig().get('schema')) =>
-      `(${formulaAt(meta, prop, { alias, schema: fixed ?? schema }, platform)})`
+      `(${formulaAt(meta, live, { alias, schema: fixed ?? schema }, platform)})`
   }
   const name = quote(prop.fieldNames[0] ?? '')
   return (alias) => `${alias}.${name}`
@@ -80,6 +77,9 @@ export function describeColumn(
   const value = withConversionCheck(valueTypeOf(typed, Boolean(prop.nullable)), typed, platform)
   const inUtc = platform.getTimezone() === 'Z'
   const plainToJs = plainReader(typed, platform)
+  const toJs = customType
+    ? (stored: unknown): unknown => customType.convertToJSValue(plainToJs(stored), platform)
+    : plainToJs
   const { name } = prop
   return {
     property: name,
@@ -101,9 +101,7 @@ export function describeColumn(
       prop.ref && prop.kind === 'scalar'
         ? (record) => unwrapped(record[name])
         : (record) => record[name],
-    toJs: customType
-      ? (stored): unknown => customType.convertToJSValue(plainToJs(stored), platform)
-      : plainToJs,
+    toJs: isArrayColumn(typed) ? arrayReader(toJs) : toJs,
     toDatabase(given) {
       const stored: unknown = customType
         ? customType.convertToDatabaseValue(given, platform, { fromQuery: true, mode: 'query' })

@@ -82,6 +82,13 @@ function decimal(sqlType: string, sample: unknown): Described {
   }
 }
 
+/** The ORM's double may give its values as text, as it does in an array. What is shown must be accepted too. */
+function float(schema: JsonSchema, sample: unknown): Described {
+  if (typeof sample !== 'string') return { kind: 'number', schema: { type: 'number', ...schema } }
+  const pattern = '^-?\\d{1,400}(\\.\\d{1,400})?(e[-+]?\\d{1,3})?$'
+  return { kind: 'number', schema: { type: ['number', 'string'], pattern, ...schema } }
+}
+
 function nullableSchema({ schema, nullable }: ValueType): JsonSchema {
   return nullable && Object.keys(schema).length > 0 ? { anyOf: [schema, { type: 'null' }] } : schema
 }
@@ -149,9 +156,8 @@ function bySqlType(sqlType: string, sample: unknown): Described {
   if (/^(int|integer|int4|serial)\b/.test(sqlType)) return integer(2 ** 31 - 1)
   if (/^(bigint|int8|bigserial)\b/.test(sqlType)) return bigint(sample)
   if (/^(numeric|decimal)\b/.test(sqlType)) return decimal(sqlType, sample)
-  if (/^(real|float4)\b/.test(sqlType))
-    return { kind: 'number', schema: { type: 'number', minimum: -3.4e38, maximum: 3.4e38 } }
-  if (/^(double|float)/.test(sqlType)) return { kind: 'number', schema: { type: 'number' } }
+  if (/^(real|float4)\b/.test(sqlType)) return float({ minimum: -3.4e38, maximum: 3.4e38 }, sample)
+  if (/^(double|float)/.test(sqlType)) return float({}, sample)
   if (/^bool/.test(sqlType)) return { kind: 'boolean', schema: { type: 'boolean' } }
   if (/^timestamp/.test(sqlType))
     return {
@@ -229,7 +235,10 @@ function describe(prop: EntityProperty): Described {
   if (!choices && prop.type === 'number' && baseOfDomain(prop)) return bigint(1)
   return (
     choices ??
-    bySqlType(sqlType, /^(big|int8|numeric|decimal)/.test(sqlType) ? sampleOf('1') : undefined)
+    bySqlType(
+      sqlType,
+      /^(big|int8|numeric|decimal|double|float)/.test(sqlType) ? sampleOf('1') : undefined,
+    )
   )
 }
 

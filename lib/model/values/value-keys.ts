@@ -3,6 +3,7 @@ import { pointerTo } from '../../protocol/errors.js'
 import { inCase, type MemberCase } from '../../protocol/member-names.js'
 import { isObject } from '../../protocol/request-document.js'
 import { UUID } from './value-type.js'
+import { ExactNumber } from '../../protocol/exact-numbers.js'
 
 /** Words in one of the three cases. Any other key, such as `en-US` or `_id`, is data. */
 const NAME = /^[a-z](?:[a-zA-Z0-9]*|[a-z0-9]*(?:_[a-z0-9]+)+|[a-z0-9]*(?:-[a-z0-9]+)+)$/
@@ -49,6 +50,7 @@ export class ValueKeys {
   }
 
   toWire(stored: unknown): unknown {
+    if (stored instanceof ExactNumber) return stored
     const value = plain(stored)
     if (Array.isArray(value)) return value.map((item) => this.toWire(item))
     if (!isObject(value)) return value
@@ -64,7 +66,7 @@ export class ValueKeys {
     const convert = (value: unknown, held: unknown): unknown => {
       if (Array.isArray(value))
         return value.map((item, index) => convert(item, memberOf(plain(held), String(index))))
-      if (!isObject(value)) return value
+      if (!isObject(value) || value instanceof ExactNumber) return value
       const before = plain(held)
       const shown = isObject(before) ? namesOf(before, this.nameOf) : []
       const here = new Map(shown.map(([key, name]) => [name, key]))

@@ -6,15 +6,26 @@ import type { Column, Table } from '../../model/table.js'
 import { ROW } from '../../sql/row-alias.js'
 import { raw, type Sql } from '../../sql/sql.js'
 import { heldKeyReader } from '../../model/keys/held-keys.js'
+import { hasHostType } from '../../model/values/column-types.js'
+import { noteExactJson } from '../../model/values/stored-values.js'
+import { parseExactly } from '../../protocol/exact-numbers.js'
 
 /** One property of a record, and how to make it of a stored value. */
 export interface RecordColumn {
   column: Column
   toJs(stored: unknown): unknown
+  comesAsJsonText: boolean
 }
 
-function recordColumn({ meta }: Table, column: Column): RecordColumn {
-  return { column, toJs: heldKeyReader(meta.properties[column.property], column) }
+/** The driver would round the long numbers in such a column, so it is selected as text. */
+function isPlainJson({ meta }: Table, { property, name, sqlType }: Column): boolean {
+  const prop = meta.properties[property]
+  return name !== '' && /^jsonb?$/.test(sqlType) && prop?.kind === 'scalar' && !hasHostType(prop)
+}
+
+function recordColumn(table: Table, column: Column): RecordColumn {
+  const toJs = heldKeyReader(table.meta.properties[column.property], column)
+  return { column, toJs, comesAsJsonText: isPlainJson(table, column) }
 }
 
 /** The columns of a record: those that are `needed`, or all that an entity would have. The first is its key. */
@@ -65,9 +76,10 @@ export function neededColumns(
   return [...attributes.map(({ column }) => column), ...state].filter((each) => each !== undefined)
 }
 
-export function selectColumn({ em }: Database, { meta }: Table, column: Column): Sql {
+export function selectColumn({ em }: Database, table: Table, column: Column): Sql {
   const at = column.at(ROW, em.schema)
-  const { customType } = meta.properties[column.property] ?? {}
+  if (isPlainJson(table, column)) return raw(`to_json(${at})::text`)
+  const { customType } = table.meta.properties[column.property] ?? {}
   return raw(customType?.convertToJSValueSQL?.(at, em.getPlatform()) ?? at)
 }
 
@@ -78,8 +90,13 @@ export function readRecord(
 ): AnyRecord {
   const record: AnyRecord = {}
   let index = start
-  for (const { column, toJs } of columns) {
-    const stored = row[index++]
+  for (const { column, toJs, comesAsJsonText } of columns) {
+    let stored = row[index++]
+    if (comesAsJsonText && typeof stored === 'string') {
+      const exact = parseExactly(stored)
+      if (exact !== undefined) noteExactJson(record, column.property, exact)
+      stored = JSON.parse(stored)
+    }
     // An id that is made of other properties is none itself.
     if (column.property !== '') record[column.property] = stored === null ? null : toJs(stored)
   }

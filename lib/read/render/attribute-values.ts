@@ -17,6 +17,7 @@ import { ROW } from '../../sql/row-alias.js'
 import { type Condition, TRUE } from '../../sql/sql.js'
 import { findResources } from '../run/look-ups.js'
 import { toJson } from './json.js'
+import { exactJsonOf, withNonFiniteAsText } from '../../model/values/stored-values.js'
 
 /** An attribute's JSON value for one of the items that it was prepared for. */
 export type ValueReader = (item: LoadedResource) => unknown
@@ -122,6 +123,16 @@ async function withoutHiddenLinks(
     valueWithout(byItem.get(item) ?? linksIn(prop, item.record[prop.name]), attribute, item)
 }
 
+/** A column's value is shown whole, even where the record's own cannot hold it. */
+function storedReader({ column, serialized, value, read }: Attribute): ValueReader {
+  const encoded: ValueReader = ({ record }) => encode(read(record))
+  if (!column || serialized) return encoded
+  if (['number', 'decimal'].includes((value.item ?? value).kind))
+    return (item) => withNonFiniteAsText(encoded(item))
+  if (column.value.kind !== 'json') return encoded
+  return (item) => exactJsonOf(item.record)?.get(column.property) ?? encoded(item)
+}
+
 /** The values as the host's own callbacks know them: their inner keys are not converted. */
 export function declaredReader(
   call: Call,
@@ -134,7 +145,7 @@ export function declaredReader(
     return fromRelated(call, attribute.from, items, cache ?? (new Map() as TargetCache))
   if (get) return ({ record }) => encode(get(record, call.context))
   if (attribute.linking) return withoutHiddenLinks(call, attribute, attribute.linking, items)
-  if (!load) return ({ record }) => encode(attribute.read(record))
+  if (!load) return storedReader(attribute)
   return Promise.resolve(
     items.length > 0
       ? load(

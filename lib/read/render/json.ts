@@ -1,3 +1,5 @@
+import { stringifyExactly } from '../../protocol/exact-numbers.js'
+
 /** Text that is JSON already. */
 export type Json = string
 
@@ -7,7 +9,7 @@ const NEEDS_ESCAPE = /["\\\0-\x1f\ud800-\udfff]/
 /** What `JSON.stringify` gives, faster for the plain text that most values are. */
 export function toJson(value: unknown): Json {
   if (typeof value === 'string' && !NEEDS_ESCAPE.test(value)) return `"${value}"`
-  return JSON.stringify(value) ?? 'null'
+  return (typeof value === 'object' ? stringifyExactly(value) : JSON.stringify(value)) ?? 'null'
 }
 
 /** The text as it stands inside a JSON string. */

@@ -18,6 +18,7 @@ import { type Input, pointerOf } from './input.js'
 import { withKeptLinks } from './kept-links.js'
 import { AmbiguousItem, unmask } from './unmask.js'
 import { mayWrite, readOnly } from './writable.js'
+import { rounded, withStoredDigits } from './stored-digits.js'
 
 function isSame({ value: { kind } }: Attribute, given: unknown, shown: unknown): boolean {
   if (kind === 'instant' && typeof given === 'string' && typeof shown === 'string') {
@@ -26,15 +27,14 @@ function isSame({ value: { kind } }: Attribute, given: unknown, shown: unknown):
   return isDeepStrictEqual(given, shown)
 }
 
-/** A hidden value is never compared, or the answer would confirm a guess at it. */
-async function isUnchanged(
+/** Undefined for a hidden value. That is never compared, or the answer would confirm a guess at it. */
+async function shownValue(
   call: Call,
   attribute: Attribute,
-  given: unknown,
-  current: LoadedResource,
-): Promise<boolean> {
-  if (!shows(await fieldAccess(call, attribute), current.record)) return false
-  return isSame(attribute, given, (await valueReader(call, attribute, [current]))(current))
+  current: LoadedResource | undefined,
+): Promise<unknown> {
+  if (!current || !shows(await fieldAccess(call, attribute), current.record)) return undefined
+  return (await valueReader(call, attribute, [current]))(current)
 }
 
 /** Only a value that the caller sees has a say in how keys are spelt. */
@@ -104,9 +104,13 @@ export async function changedAttributes(
   refused: ErrorObject[],
 ): Promise<Map<Attribute, unknown>> {
   const changes = new Map<Attribute, unknown>()
-  for (const [attribute, sent] of input.attributes) {
-    if (current && (await isUnchanged(call, attribute, sent, current))) continue
-    const given = attribute.keys ? await withStoredKeys(call, attribute, sent, current) : sent
+  for (const [attribute, json] of input.attributes) {
+    const shown = await shownValue(call, attribute, current)
+    const sent = withStoredDigits(attribute, json, shown)
+    if (shown !== undefined && isSame(attribute, sent, shown)) continue
+    const given = rounded(
+      attribute.keys ? await withStoredKeys(call, attribute, sent, current) : sent,
+    )
     if (await mayWrite(call, attribute, current)) {
       // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
       const echoes =

@@ -1,0 +1,77 @@
+// What the ORM's relations can do that a relationship cannot.
+import type { EntityProperty } from '@mikro-orm/core'
+import type { EntityManager } from '@mikro-orm/postgresql'
+import { DefinitionError } from '../../definition/definition-error.js'
+import { throughPivotOf } from '../../orm/through.js'
+import { cascadeGraph } from '../cascade-graph.js'
+import type { Branch, Relationship, Resource } from '../model.js'
+import { tableOf } from './compile-table.js'
+
+const placeOf = ({ source, key }: Relationship): string =>
+  `Resource "${source.type}", relationship "${key}"`
+
+/** Whether the plugin itself stores the members that a client or a default gives it. */
+function isWritten({ source, definition }: Relationship): boolean {
+  const isGiven = Boolean(definition.writable) || definition.default !== undefined
+  return isGiven && !source.definition.readOnly && !(definition.set ?? definition.save)
+}
+
+/** The property that holds the link, on whichever side. */
+function holderOf({ source, target, link }: Branch): EntityProperty | undefined {
+  if (link.kind !== 'key' && link.kind !== 'inverse') return undefined
+  return (link.kind === 'key' ? source : target).table?.meta.properties[link.property]
+}
+
+function checkStored(relationship: Relationship, branch: Branch): void {
+  const prop = holderOf(branch)
+  if (!prop || !isWritten(relationship)) return
+  if (prop.persist === false || prop.formula || prop.generated)
+    throw new DefinitionError(
+      placeOf(relationship),
+      `the ORM never writes "${prop.name}", which has persist: false, through, a formula or a generated column. Remove writable and default, give the relationship a set or a save, or name the property that stores the key in property.`,
+    )
+}
+
+/** The formula of a `through` relation can test a trash column, but cannot look at the pivot's other parents. */
+function checkThrough(em: EntityManager, relationship: Relationship, branch: Branch): void {
+  const prop = holderOf(branch)
+  const pivot = prop && throughPivotOf(prop, em.getPlatform())
+  if (!pivot) return
+  const table = tableOf(em, pivot.meta)
+  const stray = cascadeGraph(em)
+    .into(table.base)
+    .find(({ column }) => !pivot.ends.includes(column.property))
+  if (stray && !table.trash)
+    throw new DefinitionError(
+      placeOf(relationship),
+      `it would still link through a ${pivot.meta.className} that a trashed ${stray.parent.meta.className} hides. Call softDeletable(${pivot.meta.className}) with its parents, and migrate.`,
+    )
+}
+
+/** Once the cascades are declared. */
+export function checkRelations(em: EntityManager, { relationships }: Resource): void {
+  for (const relationship of relationships.values())
+    for (const branch of relationship.branches) {
+      checkStored(relationship, branch)
+      checkThrough(em, relationship, branch)
+    }
+}
+
+/** A warning for each relationship whose detached members the ORM would remove, and the API does not. */
+export function orphanWarnings({ table, relationships }: Resource): string[] {
+  const keepsOrphans = (relationship: Relationship): boolean => {
+    const { property = relationship.key } = relationship.definition
+    const names = typeof property === 'string' ? [property] : Object.values(property)
+    return (
+      isWritten(relationship) &&
+      relationship.branches.some(({ link }) => link.kind === 'inverse') &&
+      names.some((name) => table?.meta.properties[name ?? '']?.orphanRemoval)
+    )
+  }
+  return [...relationships.values()]
+    .filter(keepsOrphans)
+    .map(
+      (relationship) =>
+        `${placeOf(relationship)}: orphanRemoval does not apply to a member that a client detaches. Its key is cleared and it stays, or the request is 403 if the key is required. Have clients delete such members, or remove them in the relationship's save.`,
+    )
+}

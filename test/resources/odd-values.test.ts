@@ -1,0 +1,196 @@
+// Whatever PostgreSQL can store can be read, sent back and replaced, and survives an edit of another field.
+import { EntitySchema, types, Utils } from '@mikro-orm/core'
+import { defineAuditEntity, defineResource, softDeletable } from 'fastify-jsonapi-softdelete'
+import t from 'tap'
+import { serve } from '../support/api.js'
+import { createOrm } from '../support/database.js'
+import { column, KEY, query, WRITABLE } from './support.js'
+
+const IS_7 = !Utils.getORMVersion().startsWith('6.')
+const LABELS = { enum: true, items: ['a', 'b'] }
+
+/** For each property, its options and then pairs of a stored value and the JSON that shows it. */
+const CASES: Record<string, [object, ...[string, string][]]> = {
+  instant: [
+    { type: 'datetime' },
+    ['infinity', '"infinity"'],
+    ['-infinity', '"-infinity"'],
+    ['0044-03-15 10:00+00 BC', '"-000043-03-15T10:00:00.000Z"'],
+    ['0099-01-01 00:00+00', '"0099-01-01T00:00:00.000Z"'],
+    ['294276-01-01 00:00+00', '"294276-01-01 00:00:00+00"'],
+  ],
+  zoneless: [
+    { type: 'datetime', columnType: 'timestamp' },
+    ['infinity', '"infinity"'],
+    ['0044-03-15 10:00 BC', '"-000043-03-15T10:00:00.000Z"'],
+  ],
+  day: [{ type: 'date' }, ['infinity', '"infinity"'], ['0044-03-15 BC', '"0044-03-15 BC"']],
+  double: [{ type: 'double' }, ['NaN', '"NaN"'], ['Infinity', '"Infinity"']],
+  real: [{ type: 'float' }, ['-Infinity', '"-Infinity"']],
+  amount: [{ type: new types.decimal('number'), columnType: 'numeric' }, ['NaN', '"NaN"']],
+  counts: [
+    { type: new types.array(Number), columnType: 'int[]' },
+    ['{1,NULL}', '[1,null]'],
+    ['{{1,2},{3,4}}', '[[1,2],[3,4]]'],
+  ],
+  label: [{ ...LABELS, type: 'string' }, ['z', '"z"']],
+  labels: [
+    { ...LABELS, type: 'string[]', array: true },
+    ['{a,z}', '["a","z"]'],
+    ['{a,NULL}', '["a",null]'],
+  ],
+  data: [
+    { type: 'json' },
+    ['{"ref": 812345678901234567}', '{"ref":812345678901234567}'],
+    ['[0.12345678901234567890123]', '[0.12345678901234567890123]'],
+    ['1e400', `1${'0'.repeat(400)}`],
+    ['"812345678901234567"', '"812345678901234567"'],
+  ],
+}
+
+const Span = new EntitySchema<any>({
+  name: 'Span',
+  embeddable: true,
+  properties: { until: { type: 'datetime', nullable: true } },
+})
+const Lease = new EntitySchema<any>({
+  name: 'Lease',
+  properties: {
+    id: KEY,
+    note: { type: 'string', nullable: true },
+    span: { kind: 'embedded', entity: () => Span },
+    sample: { kind: 'm:1', entity: () => Sample, eager: true },
+  },
+} as any)
+const Sample: EntitySchema<any> = new EntitySchema<any>({
+  name: 'Sample',
+  properties: {
+    id: KEY,
+    note: { type: 'string', nullable: true },
+    ...(IS_7 && { rates: { type: types.double, array: true, nullable: true } }),
+    ...Object.fromEntries(
+      Object.entries(CASES).map(([name, [options]]) => [name, { ...options, nullable: true }]),
+    ),
+  },
+} as any)
+softDeletable(Sample)
+const Audit = defineAuditEntity({ changes: true })
+const orm = await createOrm(t, [Sample, Lease, Span, Audit], {
+  forceUtcTimezone: true,
+  ...(!IS_7 && { validate: true }),
+})
+await query(
+  orm,
+  `alter table sample drop constraint if exists sample_label_check, drop constraint if exists sample_labels_check`,
+)
+
+const policy = { read: true, update: true }
+const names = ['note', ...Object.keys(CASES), ...(IS_7 ? ['rates'] : [])]
+const attributes = Object.fromEntries(names.map((name) => [name, WRITABLE]))
+const samples = (type: string, options: object) =>
+  defineResource({ type, entity: Sample, attributes, policy, ...options } as any)
+const { app } = await serve(t, orm, {
+  audit: Audit,
+  resources: [
+    samples('rows', { hydrate: false }),
+    samples('entities', { hydrate: true, history: true }),
+    samples('handled', { handlers: { update: (_: unknown, next: () => unknown) => next() } }),
+    defineResource({
+      type: 'leases',
+      entity: Lease,
+      attributes: { note: WRITABLE, span: WRITABLE },
+      policy,
+    } as any),
+  ],
+})
+
+/** The JSON goes as text, since a test client would round its numbers. */
+function patch(type: string, id: number, members: string) {
+  return app.inject({
+    method: 'PATCH',
+    url: `/api/${type}/${id}`,
+    headers: { 'content-type': 'application/vnd.api+json' },
+    payload: `{"data":{"type":"${type}","id":"${id}","attributes":{${members}}}}`,
+  })
+}
+
+async function insert(name: string, value: string): Promise<number> {
+  return (await column(orm, `insert into sample ("${name}") values (?) returning id`, [value]))[0]
+}
+
+const stored = async (name: string, id: number) =>
+  (await column(orm, `select "${name}"::text from sample where id = ${id}`))[0]
+
+for (const type of ['rows', 'entities'])
+  t.test(`odd values, read as ${type}`, async (t) => {
+    for (const [name, [, ...values]] of Object.entries(CASES))
+      for (const [value, json] of values) {
+        const id = await insert(name, value)
+        const before = await stored(name, id)
+        const { body } = await app.inject(`/api/${type}/${id}?fields[${type}]=${name}`)
+        t.strictSame(
+          {
+            shown: /"attributes":(\{.*?\}),"links"/.exec(body)?.[1] ?? body,
+            edited: (await patch(type, id, '"note":"a"')).statusCode,
+            savedWhole: (await patch(type, id, `"note":"b","${name}":${json}`)).statusCode,
+            kept: await stored(name, id),
+            emptied: (await patch(type, id, `"${name}":null`)).statusCode,
+            left: await stored(name, id),
+          },
+          {
+            shown: `{"${name}":${json}}`,
+            edited: 200,
+            savedWhole: 200,
+            kept: before,
+            emptied: 200,
+            left: null,
+          },
+          `${name}: ${value}`,
+        )
+      }
+  })
+
+t.test('infinity in an embeddable, and in a row that an eager relation brings along', async (t) => {
+  const sample = await insert('instant', 'infinity')
+  await query(
+    orm,
+    `insert into lease (id, span_until, sample_id) values (1, 'infinity', ${sample})`,
+  )
+  const response = await patch('leases', 1, '"note":"a"')
+  t.strictSame(response.json().data?.attributes, { note: 'a', span: { until: 'infinity' } })
+  t.strictSame(await column(orm, 'select span_until::text from lease'), ['infinity'])
+})
+
+t.test('an edit inside a JSON value keeps the digits of its numbers', async (t) => {
+  const id = await insert('data', '{"ref": 812345678901234567, "note": "a"}')
+  for (const [type, ref, note] of [
+    ['rows', '812345678901234567', 'sent whole'],
+    ['rows', '812345678901234600', 'sent as JavaScript rounds it'],
+    ['entities', '812345678901234600', 'with a history'],
+  ] as const) {
+    const { body } = await patch(type, id, `"data":{"ref":${ref},"note":"${note}"}`)
+    t.match(body, `"data":{"ref":812345678901234567,"note":"${note}"}`)
+    t.equal(await stored('data', id), `{"ref": 812345678901234567, "note": "${note}"}`)
+  }
+  for (const [type, ref] of [['rows', '812345678901234568']] as const) {
+    const [error] = (await patch(type, id, `"data":{"ref":${ref}}`)).json().errors
+    t.strictSame([error.status, error.source], ['422', { pointer: '/data/attributes/data/ref' }])
+  }
+})
+
+t.test('numbers that round alike are told apart, or the edit is refused', async (t) => {
+  const id = await insert('data', '[812345678901234567, 812345678901234568]')
+  t.equal((await patch('rows', id, '"data":[812345678901234600]')).statusCode, 422)
+  await patch('rows', id, '"data":[812345678901234568,812345678901234567]')
+  t.equal(await stored('data', id), '[812345678901234568, 812345678901234567]')
+  await patch('rows', id, '"data":[812345678901234567]')
+  t.equal(await stored('data', id), '[812345678901234567]')
+})
+
+t.test('an array of doubles takes what it shows', { skip: !IS_7 }, async (t) => {
+  const id = await insert('rates', '{0.5}')
+  const { rates } = (await app.inject(`/api/rows/${id}`)).json().data.attributes
+  t.equal((await patch('rows', id, `"rates":${JSON.stringify([...rates, 2])}`)).statusCode, 200)
+  t.equal(await stored('rates', id), '{0.5,2}')
+  t.equal((await patch('rows', id, '"rates":["half"]')).statusCode, 422)
+})

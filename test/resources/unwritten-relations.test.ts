@@ -1,0 +1,98 @@
+// Relations that the ORM reads but does not write, or writes in a way of its own.
+import { Utils } from '@mikro-orm/core'
+import { softDeletable } from 'fastify-jsonapi-softdelete'
+import t from 'tap'
+import { serve } from '../support/api.js'
+import { createOrm } from '../support/database.js'
+import { entity, open, query, ref, toMany, toOne, writable } from '../trash/support.js'
+import { column, dataOf } from './support.js'
+
+const IS_7 = !Utils.getORMVersion().startsWith('6.')
+
+const Club = entity('Club', {
+  members: toMany(() => Person, 'club'),
+  lockers: toMany(() => Locker, 'club', { orphanRemoval: true }),
+})
+const Locker = entity('Locker', { club: toOne(() => Club) })
+const Season = entity('Season', { passes: toMany(() => Pass, 'season') })
+const Person = entity('Person', {
+  clubId: { type: 'integer', nullable: true },
+  club: toOne(() => Club, { persist: false, fieldName: 'club_id' }),
+  ...(IS_7 && {
+    team: toOne(() => Club, { through: () => Seat, orderBy: { id: 'desc' } }),
+    visited: toOne(() => Club, { through: () => Pass }),
+  }),
+})
+const ends = () => ({ person: toOne(() => Person), club: toOne(() => Club) })
+const Seat = entity('Seat', ends())
+const Pass = entity('Pass', { ...ends(), season: toOne(() => Season) })
+for (const each of [Club, Locker, Season, Person, Seat]) softDeletable(each)
+const orm = await createOrm(t, [Club, Locker, Season, Person, Seat, Pass])
+await query(
+  orm,
+  `insert into clubs (id) values (1), (2);
+   insert into lockers (id, club_id) values (1, 1);
+   insert into persons (id, club_id) values (1, 1);
+   insert into seats (id, person_id, club_id) values (1, 1, 1), (2, 1, 2)`,
+)
+const people = (relationships: object, more = {}) => open(Person, { relationships, ...more })
+const clubs = (relationships = {}) => open(Club, { relationships })
+
+t.test('a writable relation that the ORM never writes stops start-up', async (t) => {
+  const toClub = { type: 'clubs', ...writable }
+  for (const resources of [
+    [people({ club: toClub }), clubs()],
+    [people({ club: { type: 'clubs', default: () => 1 } }), clubs()],
+    [people({}), clubs({ members: { type: 'persons', ...writable } })],
+    ...(IS_7 ? [[people({ team: toClub }), clubs()]] : []),
+  ])
+    await t.rejects(serve(t, orm, { resources }), { message: /the ORM never writes "(club|team)"/ })
+
+  const resources = [people({ club: { ...toClub, property: 'clubId' } }), clubs()]
+  const { api } = await serve(t, orm, { resources })
+  await api.patch('/persons/1/relationships/club', { data: ref('clubs', 2) })
+  t.strictSame(await column(orm, 'select club_id from persons'), [2], 'the remedy works')
+})
+
+t.test('start-up warns of orphanRemoval, and a detach does what it says', async (t) => {
+  const resources = [clubs({ lockers: { type: 'lockers', ...writable } }), open(Locker)]
+  const { api, logs } = await serve(t, orm, { resources })
+  const warnings = logs.filter(({ code }) => code === 'orphans-stay').map(({ msg }) => msg)
+  t.equal(warnings.length, 1)
+  t.match(warnings[0], /relationship "lockers".*Its key is cleared and it stays/)
+  await api.delete('/clubs/1/relationships/lockers', { data: [ref('lockers', 1)] })
+  t.strictSame(await query(orm, 'select club_id, deleted_at from lockers'), [
+    { club_id: null, deleted_at: null },
+  ])
+})
+
+t.test('a trashed row makes no link for a through relation', { skip: !IS_7 }, async (t) => {
+  const team = { type: 'clubs', includable: true, filterable: true }
+  const { api } = await serve(t, orm, {
+    resources: [
+      people({ team }),
+      people({}, { type: 'teammates', scope: () => ({ team: 2 }) }),
+      people({}, { type: 'joined', scope: () => ({ team: { id: { $gt: 1 } } }) }),
+      clubs(),
+      open(Seat),
+    ],
+  })
+  const count = async (path: string) => dataOf(await api.get(path)).length
+  const seen = async () => [
+    dataOf(await api.get('/persons/1?include=team')).relationships.team.data?.id,
+    await count('/persons?filter[team]=2'),
+    await count('/teammates'),
+    await count('/joined'),
+  ]
+  t.strictSame(await seen(), ['2', 1, 1, 1])
+  await api.delete('/seats/2')
+  t.strictSame(await seen(), ['1', 0, 0, 0], 'the next row takes its place')
+  await api.delete('/seats/1')
+  t.strictSame(await seen(), [undefined, 0, 0, 0])
+})
+
+t.test('a pivot that only a third parent hides stops start-up', { skip: !IS_7 }, async (t) => {
+  const seasons = open(Season, { softDelete: { cascade: ['passes'] } })
+  const resources = [people({ visited: { type: 'clubs' } }), clubs(), seasons]
+  await t.rejects(serve(t, orm, { resources }), { message: /Call softDeletable\(Pass\)/ })
+})
