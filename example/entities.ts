@@ -175,7 +175,7 @@ export const Tag: EntitySchema<Tag> = new EntitySchema<Tag>({
 })
 softDeletable(Tag)
 
-export const AuditEvent = defineAuditEntity({ changes: true })
+export const AuditEvent = defineAuditEntity({ changes: true, undo: true })
 
 export const entities = [User, Post, Comment, Review, List, Tag, AuditEvent]
 for (const entity of entities) consoleIndexes(entity)

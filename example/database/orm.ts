@@ -7,6 +7,7 @@ import { ConsoleIndexes } from './migrations/console-indexes.js'
 import { CreateTables } from './migrations/create-tables.js'
 import { Moderation } from './migrations/moderation.js'
 import { Privacy } from './migrations/privacy.js'
+import { Undo } from './migrations/undo.js'
 
 export function connect(clientUrl: string, options: Partial<Options> = {}): Promise<MikroORM> {
   return MikroORM.init({
@@ -20,6 +21,7 @@ export function connect(clientUrl: string, options: Partial<Options> = {}): Prom
         { name: '0003-privacy', class: Privacy },
         { name: '0004-comment-order', class: CommentOrder },
         { name: '0005-console-indexes', class: ConsoleIndexes },
+        { name: '0006-undo', class: Undo },
       ],
       snapshot: false,
       silent: true,

@@ -14,6 +14,8 @@ export const auditEvents = defineResource({
     reason: queryable,
     counts: {},
     changes: {},
+    changeId: { filterable: true },
+    undoes: {},
     createdAt: queryable,
   },
   readOnly: true,

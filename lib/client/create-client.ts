@@ -1,8 +1,15 @@
+import type { UndoResult } from '../definition/changes.js'
 import type { Inferred } from '../definition/resource/outline.js'
 import type { MemberCase } from '../protocol/member-names.js'
 import type { Operation } from './request-documents.js'
 import { type Options, ResourceCalls, runAtomic, type UrlOptions } from './resource-calls.js'
-import { type Result, type Send, transport, type TransportOptions } from './transport.js'
+import {
+  type CallOptions,
+  type Result,
+  type Send,
+  transport,
+  type TransportOptions,
+} from './transport.js'
 import type { Api, Links, Of, OfLink, Resources } from './types/api.js'
 import type { ResourceClient } from './types/methods.js'
 import type { Fieldsets, FieldsOption } from './types/queries.js'
@@ -25,6 +32,17 @@ interface Extras<A> {
     operations: readonly NoInfer<BatchOperation<A, Heads[number]['type']>>[] | Inferred<Heads>,
     options?: FieldsOption<A, Fields>,
   ): Promise<Result<BatchResults<A, Heads, Fields>>>
+  /**
+   * Takes back one change. It needs `defineAuditEntity({ undo: true })`.
+   *
+   * @example
+   * const { changeId } = await api.posts.trash([7, 8])
+   * if (changeId) await api.$undo(changeId)
+   */
+  $undo(
+    changeId: string,
+    options?: CallOptions & { reason?: string },
+  ): Promise<Result<undefined, UndoResult>>
   /** The calls on a type whose definition is not known, as behind a `ResourceDefinition` annotation. */
   $untyped(type: string): ResourceCalls
   /** Any request, to a path below `baseUrl`. */
@@ -81,8 +99,10 @@ export function createClient<R extends Resources, Case extends MemberCase | unde
 export function createClient(options: TransportOptions & UrlOptions): object {
   const send = transport(options)
   const $untyped = (type: string): ResourceCalls => new ResourceCalls(send, type, options)
+  const changes = new ResourceCalls(send, 'changes', { actionPrefix: options.actionPrefix })
   const extras = {
     $atomic: (operations: Operation[], own?: Options) => runAtomic(send, operations, own),
+    $undo: (id: string, own?: Options) => changes.action('undo', { ...own, id }),
     $untyped,
     $request: send,
   }

@@ -49,6 +49,8 @@ export interface Result<Data = FlatData, OwnMeta = unknown> {
   links: Links
   /** For a later `ifMatch`. Across origins, CORS must expose the header. */
   etag: string | null
+  /** For `$undo`; absent when the request logged nothing. Across origins, CORS must expose `Change-Id`. */
+  changeId?: string
   status: number
   headers: Headers
   /** The body as it came; empty when there is none. */
@@ -121,7 +123,10 @@ export function transport({ baseUrl, headers: common, fetch: own }: TransportOpt
       ),
     })
     const document = await documentOf(response)
+    const changeId =
+      response.headers.get('change-id') ?? (document.meta?.changeId as string | undefined)
     return {
+      ...(changeId && { changeId }),
       data: resolve(document, includeOf(url)),
       meta: document.meta ?? {},
       links: document.links ?? {},

@@ -84,8 +84,13 @@ export interface Ban {
   expiresAt: Date | null
 }
 
-export interface RestoreResult {
+export interface ChangeResult {
   counts: Counts
+  /** The id by which to undo the call. Present where the log has `undo`, and the call logged something. */
+  changeId?: string
+}
+
+export interface RestoreResult extends ChangeResult {
   /** Rows left in the trash because their unique value is taken; at most the first 1,000. */
   skipped: (Identifier & { fields: string[] })[]
 }
@@ -137,7 +142,7 @@ export interface TrashService {
     resource: ResourceRef<unknown>,
     ids: Id | readonly Id[],
     options?: TrashOptions,
-  ): Promise<{ counts: Counts }>
+  ): Promise<ChangeResult>
   /**
    * Brings back the rows, and what nothing else hides. `skipConflicts` leaves those whose unique value is taken in the
    * trash.
@@ -152,13 +157,13 @@ export interface TrashService {
     resource: ResourceRef<unknown>,
     ids: Id | readonly Id[],
     options?: TrashOptions,
-  ): Promise<{ counts: Counts }>
+  ): Promise<ChangeResult>
   /** Says what a trash and a force delete would do, and changes nothing. */
   previewDelete(resource: ResourceRef<unknown>, ids: Id | readonly Id[]): Promise<DeletePreview>
   /** Erases the rows whose retention is over, in batches. */
   purge(options?: PurgeOptions): Promise<PurgeResult>
   /** Locks the account out, and hides its cascade. */
-  ban(userId: Id, options: BanOptions): Promise<{ counts: Counts }>
+  ban(userId: Id, options: BanOptions): Promise<ChangeResult>
   /** Lifts the ban. Rows whose unique value was taken meanwhile stay in the trash. */
   unban(userId: Id, options?: TrashOptions & AccountOptions): Promise<RestoreResult>
 }

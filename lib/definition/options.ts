@@ -5,6 +5,7 @@ import type { ErrorObject, Meta } from '../protocol/documents.js'
 import type { JsonApiError } from '../protocol/errors.js'
 import type { Limits } from '../protocol/limits.js'
 import type { MemberCase } from '../protocol/member-names.js'
+import type { ChangeEntry } from './changes.js'
 import type { Answer } from './answer.js'
 import type {
   AuditEntry,
@@ -84,7 +85,10 @@ export interface JsonApiOptions {
    * Turns the audit log on: the entity from `defineAuditEntity()`, or any with those properties. The plugin inserts
    * only its own columns, in SQL, so fill yours with a database default or a trigger.
    */
-  audit?: EntityName<AuditEntry & { id: string }> | EntityName<HistoryEntry & { id: string }>
+  audit?:
+    | EntityName<AuditEntry & { id: string }>
+    | EntityName<HistoryEntry & { id: string }>
+    | EntityName<ChangeEntry & { id: string }>
   /** What the audit log forgets. Default: nothing. */
   auditLog?: AuditLogOptions
   /**

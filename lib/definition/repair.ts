@@ -1,9 +1,11 @@
 // What a job can ask about the undo rule, and what it is told.
 import type { Identifier } from '../protocol/documents.js'
+import type { UndoResult } from './changes.js'
 import type {
   AccountOptions,
   Awaitable,
   Ban,
+  ChangeResult,
   Counts,
   Id,
   ResourceRef,
@@ -60,7 +62,7 @@ export interface RepairResult {
   blocked: (Identifier & { detail: string })[]
 }
 
-export interface SafeDeleteResult {
+export interface SafeDeleteResult extends ChangeResult {
   /** The ids of the rows that are gone for good. */
   removed: string[]
   /** The ids of those that are in the trash instead. */
@@ -71,6 +73,14 @@ export interface SafeDeleteResult {
 
 /** What `app.jsonapi.service()` gives. No policy covers what it adds, so only jobs have them. */
 export interface JobService extends TrashService, Pick<Operations, 'delete'> {
+  /**
+   * Takes back one change, whole or not at all. It needs `defineAuditEntity({ undo: true })`.
+   *
+   * @example
+   * const { changeId } = await service.trash('posts', [7, 8])
+   * if (changeId) await service.undo(changeId)
+   */
+  undo(changeId: string, options?: TrashOptions): Promise<UndoResult>
   /**
    * Removes each row that nothing refers to, and trashes the others, whatever DELETE means for the resource.
    *
@@ -104,7 +114,7 @@ export interface JobService extends TrashService, Pick<Operations, 'delete'> {
     resource: ResourceRef<unknown>,
     ids: Id | readonly Id[],
     options?: TrashOptions,
-  ): Promise<{ counts: Counts }>
+  ): Promise<ChangeResult>
   /** Lifts every ban whose time is up, as the `purge` timer does. Resolves to how many. */
   liftExpiredBans(): Promise<number>
   /**

@@ -1,5 +1,5 @@
 import { resourceUrl } from '../read/render/links.js'
-import { transact } from '../transactions/transaction.js'
+import { transactChange } from '../log/changes/change.js'
 import { notFound } from '../protocol/errors.js'
 import { overLimit } from '../protocol/limits.js'
 import { parseSelection } from '../read/parse/selection.js'
@@ -83,7 +83,7 @@ export async function inTransaction(
 ): Promise<Answer> {
   if (answersWith && request.query.pairs.length > 0)
     await parseSelection(request.call, [answersWith], request.query)
-  return transact(request.call, async (call) => {
+  return transactChange(request.call, async (call) => {
     const inner = { ...request, call }
     const answer = await work(inner)
     if (answer?.content?.kind !== 'document') await call.em.flush()

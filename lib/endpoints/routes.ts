@@ -21,6 +21,8 @@ import { showLinkage, showRelated } from './reads/related.js'
 import { inTransaction } from './render.js'
 import { show } from './reads/show.js'
 import * as actions from './writes/trash-actions.js'
+import { undo } from './writes/undo.js'
+import { keepsUndo } from '../log/changes/change.js'
 import { create, relate, remove, update } from './writes/writes.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'
 import { checkAction } from './check-action.js'
@@ -39,6 +41,7 @@ export type Purpose =
   | { kind: 'built-in'; name: BuiltInAction; resource: Resource; on: Action['on'] }
   | { kind: 'action'; name: string; resource: Resource; on: Action['on']; action: Action }
   | { kind: 'atomic'; name: 'operations'; resource?: undefined }
+  | { kind: 'undo'; name: 'undo'; resource?: undefined }
 
 export type Route = Purpose & {
   method: Method
@@ -151,9 +154,14 @@ function relationshipRoutes(relationship: Relationship): Route[] {
     }))
 }
 
-function actionPath(api: Api, resource: Resource, on: Action['on'], name: string): string {
+function actionPath(
+  api: Api,
+  { path }: Pick<Resource, 'path'>,
+  on: Action['on'],
+  name: string,
+): string {
   const { actionPrefix = '-actions' } = api.options
-  const segments = [resource.path, on === 'resource' && ':id', actionPrefix, name]
+  const segments = [path, on === 'resource' && ':id', actionPrefix, name]
   return `/${segments.filter(Boolean).join('/')}`
 }
 
@@ -207,6 +215,7 @@ function customRoutes(api: Api, resource: Resource): Route[] {
 
 function describe(route: Route): string {
   if (route.kind === 'atomic') return 'the atomic operations endpoint'
+  if (route.kind === 'undo') return 'the undo of a change'
   const what =
     route.kind === 'relationship'
       ? `relationship "${route.relationship.key}" of `
@@ -239,6 +248,15 @@ export function routeTable(api: Api): Route[] {
       path: '/operations',
       families: ['fields'],
       endpoint: refusingPreconditions(runBatch, 'batch'),
+    })
+  if (keepsUndo(api))
+    routes.push({
+      kind: 'undo',
+      name: 'undo',
+      method: 'POST',
+      path: actionPath(api, { path: 'changes' }, 'resource', 'undo'),
+      families: [],
+      endpoint: refusingPreconditions(undo, 'action'),
     })
   const owners = new Map<string, string>()
   for (const route of routes) {

@@ -7,6 +7,7 @@ import { join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
 import { type Closure, keyType } from '../cascade/closure.js'
 import type { Removal } from './decision/removal.js'
 import { columnOf, keepsChanges } from '../log/audit.js'
+import { keepsUndo } from '../log/changes/change.js'
 import { entryAt, isAbout, mayHaveEntries, sharesIdsWith } from '../log/subjects.js'
 import { refuseMixing, tenantOf } from '../log/tenants.js'
 
@@ -30,6 +31,22 @@ async function clear(call: Call, texts: readonly Text[], where: Sql): Promise<vo
   await call.db.run(
     sql`update ${call.db.table(audit.meta)} a set ${join(assignments, ', ')} where ${where} and ${hasText}`,
   )
+}
+
+/** An entry that replaced a ban has a copy of that ban's reason in its notes. `where` picks among the entries under `a`. */
+async function clearNotedBans({ api, db }: Call, audit: Table, where: Sql): Promise<void> {
+  if (!keepsUndo(api)) return
+  await db.run(sql`update ${db.table(audit.meta)} a set ${columnOf(audit, 'undoNotes')} = null
+    where ${where} and ${entryAt(audit, 'a', 'action')} in ('ban', 'unban')`)
+}
+
+/** The entries under `a` whose notes have a reason that was given in one of the entries which `where` picks. */
+function notesReasonOf({ db }: Call, audit: Table, where: Sql): Sql {
+  const at = (property: 'subjectType' | 'subjectId' | 'reason' | 'action' | 'undoNotes'): Sql =>
+    entryAt(audit, 'a', property)
+  const subject = sql`${at('subjectType')}, ${at('subjectId')}`
+  return sql`(${subject}, ${at('undoNotes')}::jsonb -> 'ban' ->> 'reason') in (
+    select ${subject}, ${at('reason')} from ${db.table(audit.meta)} a where ${where} and ${at('action')} = 'ban')`
 }
 
 /** A running ban has a copy of its entry's reason. `where` picks among the entries under the alias `a`. */
@@ -59,11 +76,14 @@ async function clearAbout(
   if (!audit) return
   await refuseMixing(audit, call.db, [table])
   const about = isAbout(call, audit, table, 'a')
-  await clear(call, texts, sql`${about} and ${entryAt(audit, 'a', 'subjectId')} in (${ids})`)
+  const onRows = sql`${about} and ${entryAt(audit, 'a', 'subjectId')} in (${ids})`
+  await clear(call, texts, onRows)
+  if (texts.includes('reason') && table.ban) await clearNotedBans(call, audit, onRows)
   if (!texts.includes('reason') || table.base !== users?.table?.base) return
   // What people gave as a reason is their own writing, whatever it was about.
   const own = sql`${sharesIdsWith(call, audit, table, 'a')} and ${entryAt(audit, 'a', 'actorId')} in (${ids})`
   await clearBanReasons(call, audit, own)
+  await clearNotedBans(call, audit, notesReasonOf(call, audit, own))
   await clear(call, ['reason'], own)
 }
 

@@ -8,6 +8,7 @@ import type { ApiRequest } from '../endpoints/api-request.js'
 import { render } from '../endpoints/render.js'
 import { ALL_FAMILIES, type Route } from '../endpoints/routes.js'
 import { type Api, Call } from '../access/call.js'
+import { loggedChangeId } from '../log/changes/change.js'
 import { encode } from '../model/values/value-type.js'
 import type { Meta } from '../protocol/documents.js'
 import type { Preconditions } from '../protocol/headers/etag.js'
@@ -84,7 +85,11 @@ function commonMeta({ api, context }: Call, { method, log }: FastifyRequest): Me
 }
 
 function send({ call }: ApiRequest, rendered: Answer, reply: FastifyReply): void {
-  sendAnswer(call.api, reply, rendered, commonMeta(call, reply.request), call.api.options.jsonapi)
+  const changeId = loggedChangeId(call)
+  const answer = changeId
+    ? rendered.with({ headers: { 'change-id': changeId }, meta: { changeId } })
+    : rendered
+  sendAnswer(call.api, reply, answer, commonMeta(call, reply.request), call.api.options.jsonapi)
 }
 
 /** For the host's own routes, whose other query parameters are their own affair. */

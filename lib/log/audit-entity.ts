@@ -1,5 +1,6 @@
 import { BigIntType, type EntityMetadata, EntitySchema } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
+import type { ChangeEntry } from '../definition/changes.js'
 import type { AuditEntry, Id, LoggedEntry } from '../definition/context.js'
 import { DefinitionError } from '../definition/definition-error.js'
 import type { HistoryEntry } from '../definition/privacy.js'
@@ -25,6 +26,23 @@ export function isMadeWithChanges(meta: EntityMetadata): boolean {
   return CHANGES_MARK in meta.filters
 }
 
+/** The same for the columns of `undo`. */
+const UNDO_MARK = 'auditUndo'
+
+export function isMadeWithUndo(meta: EntityMetadata): boolean {
+  return UNDO_MARK in meta.filters
+}
+
+const UNDO_PROPERTIES = {
+  changeId: { type: 'uuid', nullable: true },
+  undoes: { type: 'uuid', nullable: true },
+  undoNotes: { type: 'json', nullable: true, hidden: true },
+}
+
+function mark(name: string): object {
+  return { [name]: { name, default: false, cond: {} } }
+}
+
 export interface AuditEntityOptions {
   /** Default `AuditEvent`. */
   name?: string
@@ -45,6 +63,14 @@ export interface AuditEntityOptions {
   tenantProperty?: string
   /** Adds the column `changes`, which resources with `history` need, and an index on the actor. */
   changes?: boolean
+  /**
+   * Gives every logged request and service call an id, and mounts `POST /changes/:id/-actions/undo`. It adds the
+   * columns `changeId`, `undoes` and `undoNotes`, and an index on the first. Default false.
+   *
+   * @example
+   * defineAuditEntity({ changes: true, undo: true })
+   */
+  undo?: boolean
 }
 
 interface Tenancy {
@@ -97,6 +123,9 @@ function tenantFilter(tenancy: Tenancy): object {
  * It has no foreign keys, so an entry outlives its subject and its actor.
  */
 export function defineAuditEntity(
+  options: AuditEntityOptions & { undo: true },
+): EntitySchema<ChangeEntry & { id: string }>
+export function defineAuditEntity(
   options: AuditEntityOptions & { changes: true },
 ): EntitySchema<HistoryEntry & { id: string }>
 export function defineAuditEntity(
@@ -106,7 +135,7 @@ export function defineAuditEntity(
   options?: AuditEntityOptions,
 ): EntitySchema<AuditEntry & { id: string }>
 export function defineAuditEntity(options: AuditEntityOptions = {}): object {
-  const { tenant: _tenant, tenantProperty: _property, changes, ...naming } = options
+  const { tenant: _tenant, tenantProperty: _property, changes, undo, ...naming } = options
   const tenancy = tenancyFor(options)
   return new EntitySchema<AuditEntry & { id: string }>({
     name: 'AuditEvent',
@@ -122,16 +151,19 @@ export function defineAuditEntity(options: AuditEntityOptions = {}): object {
       counts: { type: 'json' },
       createdAt: { type: 'datetime' },
       ...(changes && { changes: { type: 'json', nullable: true } }),
+      ...(undo && UNDO_PROPERTIES),
       ...(tenancy && { tenant: { type: 'text', nullable: true } }),
     },
     indexes: [
       { properties: ['subjectType', 'subjectId'] },
       ...(changes ? [{ properties: ['actorId' as const] }] : []),
+      ...(undo ? [{ properties: ['changeId', 'id'] as never }] : []),
       ...(tenancy ? [{ properties: ['tenant', 'id'] as never }] : []),
     ],
     filters: {
       ...(tenancy && tenantFilter(tenancy)),
-      ...(changes && { [CHANGES_MARK]: { name: CHANGES_MARK, default: false, cond: {} } }),
+      ...(changes && mark(CHANGES_MARK)),
+      ...(undo && mark(UNDO_MARK)),
     },
   })
 }

@@ -2,16 +2,17 @@
 import type { Api, Call } from '../access/call.js'
 import { quote, raw, sql, type Sql } from '../sql/sql.js'
 import { sqlState } from '../database/database-errors.js'
-import type { HistoryEntry } from '../definition/privacy.js'
 import type { Column, Table } from '../model/table.js'
 import { AUDIT_PROPERTIES } from './audit-entity.js'
+import { enterChange, keepsUndo } from './changes/change.js'
+import type { StoredEntry } from './changes/undo-notes.js'
 import { refuseMixing, tenantOf, tenantsOfRows } from './tenants.js'
 
-function nameOf(audit: Table, property: keyof HistoryEntry): string {
+function nameOf(audit: Table, property: keyof StoredEntry): string {
   return (audit.columns.get(property) as Column).name
 }
 
-export function columnOf(audit: Table, property: keyof HistoryEntry): Sql {
+export function columnOf(audit: Table, property: keyof StoredEntry): Sql {
   return raw(quote(nameOf(audit, property)))
 }
 
@@ -20,7 +21,7 @@ export function keepsChanges({ audit }: Api): boolean {
 }
 
 /** Adds an entry's tenant, where the log has one. */
-export type Stamp = <Entry extends HistoryEntry>(entry: Entry) => Entry
+export type Stamp = <Entry extends StoredEntry>(entry: Entry) => Entry
 
 /** Call it before the rows change: it refuses what cannot be logged, and reads what will be gone. */
 export async function prepareEntries(
@@ -37,20 +38,21 @@ export async function prepareEntries(
 }
 
 /** An entry that names no tenant is the EntityManager's. */
-export async function writeAudit(
-  { api: { audit }, db }: Call,
-  entries: readonly HistoryEntry[],
-): Promise<void> {
+export async function writeAudit(call: Call, entries: readonly StoredEntry[]): Promise<void> {
+  const { api, db } = call
+  const { audit } = api
   if (!audit) return
+  const change = keepsUndo(api) ? { ...enterChange(call), undoNotes: {} } : undefined
   const tenant = tenantOf(audit, db.em)
   const properties = [
     ...AUDIT_PROPERTIES,
     ...(tenant === undefined ? [] : ['tenant' as const]),
     ...(entries.some(({ changes }) => changes) ? ['changes' as const] : []),
+    ...(change ? (['changeId', 'undoes', 'undoNotes'] as const) : []),
   ]
   const names = raw(properties.map((property) => quote(nameOf(audit, property))).join(', '))
   const rows = entries.map((entry) => {
-    const values = { tenant, ...entry }
+    const values = { tenant, ...change, ...entry }
     return Object.fromEntries(
       properties.map((property) => [nameOf(audit, property), values[property]]),
     )

@@ -3,6 +3,10 @@ import type { AuditAction, AuditEntry, Counts, TrashOptions } from '../definitio
 import type { AnyDefinition, AnyRecord } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { prepareEntries, writeAudit } from './audit.js'
+import { keepsUndo } from './changes/change.js'
+import { hiddenAt, notedBan, type UndoNotes } from './changes/undo-notes.js'
+import { noted, trashingsOf } from './trashings.js'
+import { stateOf } from '../cascade/state.js'
 import { Tally, typeOf } from '../cascade/tally.js'
 import { type OperationEvent, operations } from '../definition/metrics.js'
 
@@ -17,6 +21,11 @@ export interface Subject {
 export interface Root {
   id: string
   record: AnyRecord
+}
+
+export interface JournalOptions extends TrashOptions {
+  /** What to note about a row, besides the state that it was in. */
+  undoNotes?: (id: string) => UndoNotes
 }
 
 type Action = AuditAction | 'anonymize'
@@ -60,6 +69,30 @@ function entriesFor(
   }))
 }
 
+/** The state of each root before the action, by id. */
+async function notesBefore(
+  call: Call,
+  action: Action,
+  table: Table,
+  roots: readonly Root[],
+): Promise<Map<string, UndoNotes>> {
+  if (action === 'ban' || action === 'unban')
+    return new Map(roots.map(({ id, record }) => [id, { ban: notedBan(table, record) }]))
+  if (action !== 'trash' && action !== 'restore') return new Map()
+  const trashed = roots.filter(({ record }) => stateOf(table, record) === 'trashed')
+  const trashings = await trashingsOf(
+    call,
+    table,
+    trashed.map(({ id }) => id),
+  )
+  return new Map(
+    roots.map(({ id, record }) => [
+      id,
+      { hiddenAt: hiddenAt(table, record), trashingsBefore: trashings.get(id)?.map(noted) },
+    ]),
+  )
+}
+
 export function announceCommitted({ api, context }: Call, entries: readonly AuditEntry[]): void {
   const committed = api.options.hooks?.committed
   if (committed) for (const entry of entries) context.afterCommit(() => committed(entry))
@@ -74,7 +107,7 @@ export async function journalled(
   action: Action,
   subject: Subject,
   roots: readonly Root[],
-  { reason, quiet = false }: TrashOptions,
+  { reason, quiet = false, undoNotes }: JournalOptions,
   change: (tally: Tally) => Promise<readonly Root[] | void>,
 ): Promise<Counts> {
   if (roots.length === 0) return {}
@@ -84,6 +117,7 @@ export async function journalled(
     subject.table,
     roots.map(({ id }) => id),
   )
+  const notes = keepsUndo(call.api) && (await notesBefore(call, action, subject.table, roots))
   const hooks = quiet ? undefined : subject.definition.hooks
   const tally = new Tally(call, quiet)
   for (const { record } of roots)
@@ -99,7 +133,11 @@ export async function journalled(
     )
 
   const entries = entriesFor(call, subject, changed, action, tally.all, reason).map(stamp)
-  if (entries.length > 0) await writeAudit(call, entries)
+  const withNotes = (entry: Entry): Entry & { undoNotes?: UndoNotes } =>
+    notes
+      ? { ...entry, undoNotes: { ...notes.get(entry.subjectId), ...undoNotes?.(entry.subjectId) } }
+      : entry
+  if (entries.length > 0) await writeAudit(call, entries.map(withNotes))
   for (const { record } of changed)
     await hooks?.[`after${HOOK_NAMES[action]}`]?.({
       ...call.context,

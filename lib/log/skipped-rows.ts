@@ -19,7 +19,8 @@ export async function logSkippedRows(
     const reason = `Skipped by ${operation}: another row has the same ${fields.join(' and ')}.`
     const subject = { type: typeOf(call, table), table, definition: {} }
     const roots = ids.map((id) => ({ id, record: {} }))
-    await journalled(call, 'trash', subject, roots, { reason, quiet }, async (tally) =>
+    const options = { reason, quiet, undoNotes: () => ({ leftBehind: true as const }) }
+    await journalled(call, 'trash', subject, roots, options, async (tally) =>
       tally.add(table, ids.length),
     )
   }

@@ -1,14 +1,16 @@
 // Which entries of the log are about a table's rows.
 import type { Call } from '../access/call.js'
 import type { LoggedEntry } from '../definition/context.js'
+import type { Resource } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { and, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { typeOf } from '../cascade/tally.js'
 import { servedAs } from '../cascade/retention.js'
+import type { StoredEntry } from './changes/undo-notes.js'
 import { idsRepeat, tenantOf } from './tenants.js'
 
 /** A column of the entry under the alias. */
-export function entryAt(audit: Table, alias: string, property: keyof LoggedEntry | 'changes'): Sql {
+export function entryAt(audit: Table, alias: string, property: keyof StoredEntry): Sql {
   return raw(audit.columns.get(property)?.at(alias) ?? 'null')
 }
 
@@ -31,6 +33,13 @@ export function isAbout(call: Call, audit: Table, table: Table, alias: string): 
     sql`${entryAt(audit, alias, 'subjectType')} = any(${[...types]})`,
     sharesIdsWith(call, audit, table, alias),
   ])
+}
+
+/** The same for a resource, which may have a custom store. */
+export function isAboutResource(call: Call, audit: Table, resource: Resource, alias: string): Sql {
+  if (resource.table) return isAbout(call, audit, resource.table, alias)
+  return sql`${entryAt(audit, alias, 'subjectType')} = ${resource.type}
+    and ${entryAt(audit, alias, 'tenant')}::text is not distinct from ${tenantOf(audit, call.em) ?? null}::text`
 }
 
 /** The subject of the entry under the alias has a later entry with one of these actions. */

@@ -196,3 +196,16 @@ export function offersRelationship(
   const canBeStored = source.table ?? source.store?.relate ?? (definition.save && !definition.set)
   return Boolean(definition.writable && definition.writable !== 'create' && canBeStored)
 }
+
+const GUARD_HOOKS = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
+
+/** A batch or an undo must not get round what guards an endpoint at its own URL. */
+export function batchObstacle(
+  { store, definition }: Resource,
+  replaced: unknown,
+): string | undefined {
+  if (store && !store.transactional) return 'its store cannot roll back'
+  return replaced || GUARD_HOOKS.some((hook) => definition.route?.[hook])
+    ? 'it has handling of its own'
+    : undefined
+}

@@ -10,6 +10,7 @@ import { failure, JsonApiError } from '../protocol/errors.js'
 import { ROW } from '../sql/row-alias.js'
 import { join, quote, raw, sql } from '../sql/sql.js'
 import { hasIds } from '../sql/keys.js'
+import type { NotedBan } from '../log/changes/undo-notes.js'
 import { journalled, type Root } from '../log/journal.js'
 import { logSkippedRows } from '../log/skipped-rows.js'
 import { Closure } from '../cascade/closure.js'
@@ -49,6 +50,14 @@ export function isOwnAccount({ api, caller }: Call, table: Table, id: string): b
   return table.base === api.users?.table?.base && id === caller.userId
 }
 
+/** What a ban of the account reaches. Throws if nobody may ban it, or the caller is that account. */
+async function closureOfBan(call: Call, table: Table, id: string): Promise<Closure> {
+  if (isOwnAccount(call, table, id)) throw failure('self-ban', 'Nobody can ban themselves.')
+  const closure = Closure.of(call.db, table, [id])
+  await refuseProtectedAccounts(call, closure)
+  return closure
+}
+
 /** Bans the account, or with `expiresAt` gives its running ban another end. */
 export async function ban(
   call: Call,
@@ -58,9 +67,7 @@ export async function ban(
 ): Promise<Counts> {
   const { table, type } = accounts
   const { reason, expiresAt } = options
-  if (isOwnAccount(call, table, account.id)) throw failure('self-ban', 'Nobody can ban themselves.')
-  const closure = Closure.of(call.db, table, [account.id])
-  await refuseProtectedAccounts(call, closure)
+  const closure = await closureOfBan(call, table, account.id)
   const isRunning = storedBan(table, account.record) !== undefined
   if (isRunning && expiresAt === undefined) {
     const hint = table.ban?.expiresAt ? ' To change when the ban ends, send meta.expiresAt.' : ''
@@ -76,6 +83,28 @@ export async function ban(
     const values = { at, by: call.caller.userId, reason, expiresAt: expiresAt ?? null }
     await writeBan(call, table, account.id, values).catch(refuseTakenValue)
     await hideDescendants(closure, tally, at)
+  })
+}
+
+/** For an undo: gives the account an earlier ban again, in place of its running one if it has one. */
+export async function putBanBack(
+  call: Call,
+  accounts: TableResource,
+  account: Root,
+  { at, by, reason, expiresAt }: NotedBan,
+  options: TrashOptions,
+): Promise<Counts> {
+  const { table } = accounts
+  const closure = await closureOfBan(call, table, account.id)
+  const values = {
+    at: new Date(at),
+    by,
+    reason,
+    expiresAt: expiresAt === null ? null : new Date(expiresAt),
+  }
+  return journalled(call, 'ban', accounts, [account], options, async (tally) => {
+    await writeBan(call, table, account.id, values).catch(refuseTakenValue)
+    await hideDescendants(closure, tally, values.at)
   })
 }
 

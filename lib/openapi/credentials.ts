@@ -35,6 +35,10 @@ export function admitsGuests(route: Route, routes: readonly Route[]): boolean {
         route.on === 'collection' || policyOf(route.resource).read,
         route.action.policy,
       ])
+    case 'undo':
+      return routes.some(
+        (each) => each.resource && !isSafeMethod(each.method) && admitsGuests(each, routes),
+      )
     case 'atomic':
       return routes
         .filter(({ kind }) => kind === 'resource' || kind === 'relationship')

@@ -3,6 +3,8 @@ import type { Registration } from '../http/decorator.js'
 import type { Api } from '../access/call.js'
 import { MEDIA_TYPE } from '../protocol/headers/media-type.js'
 import { builtInOutline, customOutline } from './action-outlines.js'
+import { undoOutline, withChangeHeader } from './change-outlines.js'
+import { keepsUndo } from '../log/changes/change.js'
 import { batchOutline } from './schemas/batch.js'
 import { Components, freeName, type Json, pascalCase } from './components.js'
 import { admitsGuests } from './credentials.js'
@@ -23,7 +25,17 @@ export interface Description {
 }
 
 const PATH_PARAMETER = /:(\w+)(?:\([^/]*\))?/g
-const BATCH_TAG = 'operations'
+
+/** The name and description of the tag of each route that belongs to no resource. */
+const OTHER_TAGS = {
+  atomic: ['operations', 'The atomic operations extension.'],
+  undo: ['changes', 'Taking back what a request did.'],
+} as const
+
+function tagOf(route: Route): readonly [name: string, description: string] {
+  if (!route.resource) return OTHER_TAGS[route.kind]
+  return [route.resource.type, `Resources of the type ${route.resource.type}.`]
+}
 
 export const templateOf = (api: Api, route: Route): string =>
   (api.prefix + route.path).replace(PATH_PARAMETER, '{$1}')
@@ -40,6 +52,8 @@ function outlineOf(components: Components, route: Route, routes: readonly Route[
       return customOutline(components, route)
     case 'atomic':
       return batchOutline(components, routes)
+    case 'undo':
+      return undoOutline(components)
   }
 }
 
@@ -79,7 +93,7 @@ function operationOf(
   }))
   const condition = reads
     ? [conditionHeader(components, 'If-None-Match')]
-    : route.path.includes(':id') && !isSafeMethod(route.method)
+    : route.resource && route.path.includes(':id') && !isSafeMethod(route.method)
       ? [conditionHeader(components, 'If-Match')]
       : []
   const revalidation = reads &&
@@ -91,7 +105,7 @@ function operationOf(
       304: { description: 'Not modified.' },
     }
   return {
-    tags: [route.resource?.type ?? BATCH_TAG],
+    tags: [tagOf(route)[0]],
     summary,
     description,
     parameters: [
@@ -105,7 +119,7 @@ function operationOf(
       content: { [body.mediaType ?? MEDIA_TYPE]: { schema: body.schema } },
     },
     responses: {
-      ...successes,
+      ...(keepsUndo(api) && !isSafeMethod(route.method) ? withChangeHeader(successes) : successes),
       ...revalidation,
       ...errorResponses(components, errorStatuses(api, route)),
     },
@@ -153,13 +167,7 @@ export function describe(
       }),
     }
   }
-  const tags = new Map(
-    routes.map(({ resource }) =>
-      resource
-        ? [resource.type, `Resources of the type ${resource.type}.`]
-        : [BATCH_TAG, 'The atomic operations extension.'],
-    ),
-  )
+  const tags = new Map(routes.map(tagOf))
   // The copy drops undefined members, and shares no object between two places.
   return JSON.parse(
     JSON.stringify({

@@ -30,6 +30,8 @@ export const ERROR_CODES = {
   'not-trashed': [409, 'Not in the trash'],
   'already-banned': [409, 'Already banned'],
   'not-banned': [409, 'Not banned'],
+  'cannot-undo': [409, 'Cannot be undone'],
+  'changed-since': [409, 'Changed since'],
   'precondition-failed': [412, 'Precondition failed'],
   'body-too-large': [413, 'Body too large'],
   'unsupported-media-type': [415, 'Unsupported media type'],

@@ -4,13 +4,14 @@ import { tableOf } from '../model/compile/compile-table.js'
 import type { Column, Table } from '../model/table.js'
 import { allMetadata } from '../orm/versions.js'
 import { ROW } from '../sql/row-alias.js'
-import { and, compile, or, raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { and, compile, FALSE, or, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { transact } from '../transactions/transaction.js'
 import { keyType } from '../cascade/closure.js'
 import { hidesChildren } from '../cascade/state.js'
 import { withoutJit } from '../erase/force-delete.js'
 import { DAY, servedAs } from '../cascade/retention.js'
 import { entryAt, hasLaterEntry, isAbout, mayHaveEntries } from '../log/subjects.js'
+import { keepsUndo } from '../log/changes/change.js'
 import { equalsId } from '../sql/keys.js'
 
 const BATCH = 1000
@@ -19,7 +20,12 @@ const GONE = ['force-delete', 'purge']
 /** The entry under `a` is a trash, an anonymize or a ban that the log has not seen undone. */
 function stands(call: Call, audit: Table): Sql {
   const action = entryAt(audit, 'a', 'action')
+  // The undo of a restore puts earlier trashings back in force, so only the row can say that they are over.
+  const mayBePutBack = keepsUndo(call.api)
+    ? sql`${action} in ('trash', 'withdraw') and not ${hasLaterEntry(call, audit, 'a', GONE)}`
+    : FALSE
   return sql`case
+    when ${mayBePutBack} then true
     when ${action} in ('trash', 'anonymize') then not ${hasLaterEntry(call, audit, 'a', ['restore', ...GONE])}
     when ${action} = 'ban' then not ${hasLaterEntry(call, audit, 'a', ['unban', ...GONE])}
     else false end`

@@ -155,6 +155,23 @@ export class TestClient {
     })
   }
 
+  /**
+   * Takes back a change, given its id or the response to the write.
+   *
+   * @example
+   * await api.undo(await api.action('posts', 7, 'trash'))
+   */
+  async undo(change: string | TestResponse, meta?: Meta): Promise<TestResponse> {
+    await this.app.ready()
+    const { routes } = registrationOf(this.app, 'testClient', this.options.prefix)
+    const route = routes.find(({ kind }) => kind === 'undo')
+    if (!route) throw new TypeError('undo() needs defineAuditEntity({ undo: true }).')
+    const id = typeof change === 'string' ? change : change.headers['change-id']
+    if (typeof id !== 'string')
+      throw new TypeError('That response has no Change-Id, so its request logged nothing.')
+    return this.post(route.path.replace(':id', encodeURIComponent(id)), meta && { meta })
+  }
+
   /** Sends a batch of atomic operations. */
   atomic(operations: readonly object[]): Promise<TestResponse> {
     return this.request('POST', '/operations', {

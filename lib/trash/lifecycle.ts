@@ -13,7 +13,13 @@ import { hasIds } from '../sql/keys.js'
 import { Closure } from '../cascade/closure.js'
 import { hideDescendants, refuseClashInTrash } from '../cascade/hide.js'
 import { type HidingParent, hidingParents } from '../cascade/hiding-parents.js'
-import { announceCommitted, journalled, type Root, type Subject } from '../log/journal.js'
+import {
+  announceCommitted,
+  type JournalOptions,
+  journalled,
+  type Root,
+  type Subject,
+} from '../log/journal.js'
 import { refuseProtectedAccounts } from '../moderation/protected-accounts.js'
 import { refuseRestrictedReturn, refuseRestrictedTrash } from '../cascade/restrictions.js'
 import { reveal } from '../cascade/reveal/reveal.js'
@@ -54,13 +60,13 @@ export async function trashAgain(
 
 /**
  * A row that is in the trash in its own right is left as it is: the first time stands. A flush judges the
- * restrictions itself, `'later'`, once it has written everything.
+ * restrictions itself, `'later'`, once it has written everything. An undo gives the earlier time as `putBackAt`.
  */
 export async function trash(
   call: Call,
   subject: Subject,
   rows: readonly Root[],
-  options: TrashOptions,
+  options: JournalOptions & { putBackAt?: Date },
   restrictions?: 'later',
 ): Promise<Counts> {
   const { table } = subject
@@ -71,7 +77,7 @@ export async function trash(
   const closure = Closure.of(call.db, table, idsOf(roots))
   await refuseProtectedAccounts(call, closure)
   return journalled(call, 'trash', subject, roots, options, async (tally) => {
-    const now = new Date()
+    const now = options.putBackAt ?? new Date()
     const changed = await call.db
       .rows(
         sql`update ${call.db.table(table.meta)} ${raw(ROW)} set ${assignState(table, 'trashed', now)} where ${hasIds(table.key, ROW, idsOf(roots))} returning 1`,

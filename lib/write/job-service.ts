@@ -10,6 +10,9 @@ import type {
   SafeDeleteResult,
 } from '../definition/repair.js'
 import { refreshLoadedState } from '../flush/loaded-state.js'
+import type { UndoResult } from '../definition/changes.js'
+import { asOneChange, keepsUndo } from '../log/changes/change.js'
+import { undoChange } from './undo/undo.js'
 import { check } from '../repair/check.js'
 import { markedTables } from '../repair/faults.js'
 import { repair } from '../repair/repair.js'
@@ -19,7 +22,7 @@ import { checkReason } from './actions/trashing.js'
 import type {
   AccountOptions,
   Ban,
-  Counts,
+  ChangeResult,
   Id,
   ResourceRef,
   TrashOptions,
@@ -48,9 +51,20 @@ export class ServiceForJobs extends Service implements JobService {
     options: TrashOptions = {},
   ): Promise<SafeDeleteResult> {
     const resource = this.softDeletable(reference)
-    return this.change(resource, (call) =>
+    return this.logged(resource, (call) =>
       safeDeleteResources(call, resource, named(resource, ids), options),
     )
+  }
+
+  async undo(changeId: string, options: TrashOptions = {}): Promise<UndoResult> {
+    const { api } = this.job
+    if (!keepsUndo(api))
+      throw new DefinitionError(
+        'undo()',
+        'the log keeps no changes. Pass defineAuditEntity({ undo: true }) as the audit option, and migrate.',
+      )
+    const resources = [...api.registry.resources.values()]
+    return this.logged(resources, (call) => undoChange(call, String(changeId), options))
   }
 
   check(): Promise<CheckResult> {
@@ -82,7 +96,7 @@ export class ServiceForJobs extends Service implements JobService {
     reference: ResourceRef<unknown>,
     ids: Id | readonly Id[],
     options: TrashOptions = {},
-  ): Promise<{ counts: Counts }> {
+  ): Promise<ChangeResult> {
     const resource = this.job.api.registry.get(reference)
     const { type, definition } = resource
     if (!hasTable(resource) || !definition.anonymize)
@@ -91,11 +105,9 @@ export class ServiceForJobs extends Service implements JobService {
         'it does not say what replaces its personal properties. Give it anonymize.',
       )
     const named = [ids].flat().map((id) => ({ type, id: String(id) }))
-    return {
-      counts: await this.change(resource, (call) =>
-        anonymizeResources(call, resource, named, options),
-      ),
-    }
+    return this.logged(resource, async (call) => ({
+      counts: await anonymizeResources(call, resource, named, options),
+    }))
   }
 
   async liftExpiredBans(): Promise<number> {
@@ -120,7 +132,7 @@ export class ServiceForJobs extends Service implements JobService {
   async repair(options: RepairOptions = {}): Promise<RepairResult> {
     // A misspelt `dryRun` would start a real run.
     checkKeys('repair()', options, REPAIR_OPTIONS)
-    const call = joiningCall(this.job)
+    const call = asOneChange(joiningCall(this.job))
     const result = await repair(call, checkReason(options))
     const holders = [this.job.em.getContext(false), ambientManager(call.em) ?? []].flat()
     if (!options.dryRun) await refreshLoadedState(call, markedTables(call), holders)

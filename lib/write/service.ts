@@ -3,7 +3,6 @@ import { ambientManager } from '../database/after-commit.js'
 import type { Call } from '../access/call.js'
 import { inTurn, joiningCall } from '../transactions/joining.js'
 import { refreshLoadedState } from '../flush/loaded-state.js'
-import { transact } from '../transactions/transaction.js'
 import type { Linkage } from '../protocol/documents.js'
 import { parseQueryString } from '../protocol/query-string.js'
 import { type IdentifierInput, parseLinkage, parseResource } from '../protocol/request-document.js'
@@ -13,7 +12,7 @@ import { pageOf } from '../read/sources.js'
 import type {
   AccountOptions,
   BanOptions,
-  Counts,
+  ChangeResult,
   DeletePreview,
   FieldsInput,
   Id,
@@ -29,6 +28,7 @@ import { DefinitionError } from '../definition/definition-error.js'
 import type { Resource, TableResource } from '../model/model.js'
 import { NO_RELATED } from '../model/query.js'
 import { encode } from '../model/values/value-type.js'
+import { asOneChange, transactChange, withChangeId } from '../log/changes/change.js'
 import { purge } from '../purge/purge.js'
 import { retainedResources } from '../cascade/retention.js'
 import { banAccount, bannableAccounts, unbanAccount } from './actions/banning.js'
@@ -137,13 +137,11 @@ export class Service implements Operations {
     )
   }
 
-  async trash(reference: Ref, ids: Ids, options: TrashOptions = {}): Promise<{ counts: Counts }> {
+  async trash(reference: Ref, ids: Ids, options: TrashOptions = {}): Promise<ChangeResult> {
     const resource = this.softDeletable(reference)
-    return {
-      counts: await this.change(resource, (call) =>
-        trashResources(call, resource, named(resource, ids), options),
-      ),
-    }
+    return this.logged(resource, async (call) => ({
+      counts: await trashResources(call, resource, named(resource, ids), options),
+    }))
   }
 
   async restore(
@@ -152,22 +150,16 @@ export class Service implements Operations {
     options: TrashOptions & { skipConflicts?: boolean } = {},
   ): Promise<RestoreResult> {
     const resource = this.softDeletable(reference)
-    return this.change(resource, (call) =>
+    return this.logged(resource, (call) =>
       restoreResources(call, resource, named(resource, ids), options),
     )
   }
 
-  async forceDelete(
-    reference: Ref,
-    ids: Ids,
-    options: TrashOptions = {},
-  ): Promise<{ counts: Counts }> {
+  async forceDelete(reference: Ref, ids: Ids, options: TrashOptions = {}): Promise<ChangeResult> {
     const resource = this.softDeletable(reference)
-    return {
-      counts: await this.change(resource, (call) =>
-        forceDeleteResources(call, resource, named(resource, ids), options),
-      ),
-    }
+    return this.logged(resource, async (call) => ({
+      counts: await forceDeleteResources(call, resource, named(resource, ids), options),
+    }))
   }
 
   async previewDelete(reference: Ref, ids: Ids): Promise<DeletePreview> {
@@ -187,31 +179,41 @@ export class Service implements Operations {
         )
       await authorize(this.call, definition.policy?.purge, {}, `purge ${type}`)
     }
-    const { call } = this
+    const call = asOneChange(this.call)
     const result = await purge(call, resources, checkReason(options))
     if (!options.dryRun) await this.refresh(call, resources)
     return result
   }
 
-  async ban(userId: Id, options: BanOptions): Promise<{ counts: Counts }> {
+  async ban(userId: Id, options: BanOptions): Promise<ChangeResult> {
     const accounts = bannableAccounts(this.origin, options.resource)
-    return {
-      counts: await this.change(accounts, (call) =>
-        banAccount(call, accounts, String(userId), options),
-      ),
-    }
+    return this.logged(accounts, async (call) => ({
+      counts: await banAccount(call, accounts, String(userId), options),
+    }))
   }
 
   async unban(userId: Id, options: TrashOptions & AccountOptions = {}): Promise<RestoreResult> {
     const accounts = bannableAccounts(this.origin, options.resource)
-    return this.change(accounts, (call) => unbanAccount(call, accounts, String(userId), options))
+    return this.logged(accounts, (call) => unbanAccount(call, accounts, String(userId), options))
   }
 
-  protected change<T>(resource: Resource, work: (call: Call) => Promise<T>): Promise<T> {
-    const { call } = this
+  /** The same as `change`, with the change's id in the result. */
+  protected async logged<T extends object>(
+    resources: Resource | Resource[],
+    work: (call: Call) => Promise<T>,
+  ): Promise<T & { changeId?: string }> {
+    const call = asOneChange(this.call)
+    return withChangeId(call, await this.change(resources, work, call))
+  }
+
+  protected change<T>(
+    resources: Resource | Resource[],
+    work: (call: Call) => Promise<T>,
+    call = asOneChange(this.call),
+  ): Promise<T> {
     return inTurn(call, async () => {
-      const result = await transact(call, work)
-      await this.refresh(call, [resource])
+      const result = await transactChange(call, work)
+      await this.refresh(call, [resources].flat())
       return result
     })
   }

@@ -163,7 +163,8 @@ export async function updateResource(
   input: Input,
   options: WriteOptions,
 ): Promise<Outcome> {
-  const current = await lockForChange(call, resource, id, trashedAtOwnUrl(resource), input, {
+  const { trashed = trashedAtOwnUrl(resource) } = options
+  const current = await lockForChange(call, resource, id, trashed, input, {
     decide: (found) => authorizeUpdate(call, found),
     rules: [resource.definition.policy?.update],
   })
@@ -218,7 +219,7 @@ export async function updateRelationship(
   const resource = relationship.source
   const ownRule = relationship.definition.policy?.[mode]
   const input: Input = { attributes: new Map(), links: [link] }
-  const trashed = trashedAtOwnUrl(resource)
+  const { trashed = trashedAtOwnUrl(resource) } = options
   const decide = async (found: LoadedResource): Promise<void> => {
     if (ownRule === undefined) await authorizeUpdate(call, found)
     if (!(await mayWrite(call, relationship, found)))

@@ -88,7 +88,8 @@ export class Described {
     const described = this.resolve(this.find(response)?.responses[response.statusCode])
     if (!described) return [`${response.statusCode} is not described`]
     const missing = Object.keys(described.headers ?? {})
-      .filter((name) => !response.headers[name.toLowerCase()])
+      // Only a write that logs something has a change.
+      .filter((name) => name !== 'Change-Id' && !response.headers[name.toLowerCase()])
       .map((name) => `no ${name} header`)
     if (!described.content) return response.body ? ['no body is described'] : missing
     const content =

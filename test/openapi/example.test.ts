@@ -167,6 +167,8 @@ t.test('so do the other shapes of an answer', async (t) => {
     { inherited: true },
   )
   await call(t, 200, 'POST', '/posts/1/-actions/restore')
+  const trashed = await call(t, 200, 'POST', '/posts/1/-actions/trash')
+  await call(t, 200, 'POST', `/changes/${trashed.headers['change-id']}/-actions/undo`)
 })
 
 t.test('so do errors', async (t) => {

@@ -17,7 +17,7 @@ import {
   parseLinkage,
   primaryData,
 } from '../../protocol/request-document.js'
-import { offers, offersRelationship } from '../../model/operations.js'
+import { batchObstacle, offers, offersRelationship } from '../../model/operations.js'
 import type { Resource } from '../../model/model.js'
 import { type ApiRequest, writeOptions } from '../api-request.js'
 import { parseInput } from './writes.js'
@@ -44,7 +44,6 @@ const OPS = {
   update: ['update', 'replace'],
   remove: ['delete', 'detach'],
 } as const
-const GUARD_HOOKS = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
 
 function resourceOfType({ call }: ApiRequest, type: unknown, pointer: string): Resource {
   if (typeof type !== 'string')
@@ -107,17 +106,6 @@ function targetOf(request: ApiRequest, operation: JsonObject, rules: DocumentRul
     relationship: ref.relationship,
     pointer: '/ref',
   }
-}
-
-/** A batch must not get round what guards an endpoint at its own URL. */
-export function batchObstacle(
-  { store, definition }: Resource,
-  replaced: unknown,
-): string | undefined {
-  if (store && !store.transactional) return 'its store cannot roll back'
-  return replaced || GUARD_HOOKS.some((hook) => definition.route?.[hook])
-    ? 'it has handling of its own'
-    : undefined
 }
 
 function checkAllowed({ resource, pointer }: Target, offered: boolean, replaced: unknown): void {

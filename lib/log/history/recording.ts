@@ -1,11 +1,14 @@
 // Logs what a write changed, by reading its rows before and after. So what hooks and triggers did is in it too.
+import { isDeepStrictEqual } from 'node:util'
 import type { Call } from '../../access/call.js'
-import { joinedTransactions } from '../../database/after-commit.js'
-import type { FieldChange, HistoryEntry } from '../../definition/privacy.js'
+import { Transaction } from '../../database/transaction.js'
+import type { FieldChange } from '../../definition/privacy.js'
 import type { Attribute, Branch, Field, Relationship, Resource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import type { Identifier } from '../../protocol/documents.js'
 import { keepsChanges, prepareEntries, writeAudit } from '../audit.js'
+import { keepsUndo } from '../changes/change.js'
+import type { StoredEntry, UndoNotes } from '../changes/undo-notes.js'
 import { namesOf } from '../../model/keys/key-columns.js'
 import { changeOf, emptyState, isRecorded, type Snapshot, takeSnapshots } from './snapshots.js'
 
@@ -30,19 +33,19 @@ interface Watch {
   fields: Field[]
   /** What the request is known to do to a field of a row. */
   sent(field: Field, id: string): FieldChange | undefined
+  /** True for the rows at the other end of a changed relationship. */
+  isTarget?: boolean
   before?: Map<string, Snapshot>
   /** Rows anonymized since, whose earlier values must not come back into the log. */
   erased?: Set<string>
 }
 
-/** By outermost transaction. A hook may write, or anonymize, the very row that is being watched. */
-const underWay = new WeakMap<object, Set<Watch>>()
+/** Those of one transaction. A hook may write, or anonymize, the very row that is being watched. */
+class OpenWatches extends Set<Watch> {}
 
-function watchesIn({ em }: Call): Set<Watch> {
-  const transaction = joinedTransactions(em).at(-1) ?? em
-  const watches = underWay.get(transaction) ?? new Set()
-  underWay.set(transaction, watches)
-  return watches
+function watchesIn({ em }: Call): OpenWatches {
+  const root = Transaction.joinedBy(em)?.root
+  return root?.attached(OpenWatches) ?? root?.attach(new OpenWatches()) ?? new OpenWatches()
 }
 
 export function forgetValuesUnderWay(call: Call, table: Table, ids: readonly string[]): void {
@@ -79,7 +82,7 @@ function watchItself({ resource, id, request }: Write): Watch {
 }
 
 /** Whether the target's branch is the same link, seen from the side that holds it or shares it. */
-function mirrors({ source, link }: Branch, { target, link: other }: Branch): boolean {
+export function mirrors({ source, link }: Branch, { target, link: other }: Branch): boolean {
   if ((target.table?.base ?? target) !== (source.table?.base ?? source)) return false
   if (link.kind === 'inverse') return other.kind === 'key' && other.property === link.property
   return (
@@ -102,7 +105,7 @@ function watchTargets({ relationship, added, removed }: Relinking): Watch[] {
       .filter(({ type }) => type === target.type)
       .map(({ id }) => id)
     return fields.length > 0 && ids.length > 0
-      ? { resource: target, ids, fields, sent: () => ({}) }
+      ? { resource: target, ids, fields, sent: () => ({}), isTarget: true }
       : []
   })
 }
@@ -125,12 +128,38 @@ function changesOf(
   })
 }
 
-async function log(call: Call, watch: Watch, others: readonly Watch[]): Promise<void> {
+/** What an undo must know of a row's changed fields, besides their values. */
+function notesOn(write: Write, watch: Watch, id: string, changed: readonly string[]): UndoNotes {
+  const fields = watch.fields.filter(({ key }) => changed.includes(key))
+  if (watch.isTarget) {
+    // Only the side that holds a key knows where a member belonged before.
+    const isCovered = fields.every((each) => each.kind === 'relationship' && each.many)
+    return write.resource.definition.history && isCovered ? { mirror: true } : {}
+  }
+  const before = watch.before?.get(id)
+  if (!before) return {}
+  const keysOf = (test: (field: Field) => boolean): string[] | undefined =>
+    fields.some(test) ? fields.filter(test).map(({ key }) => key) : undefined
+  return {
+    derived: write.request && keysOf((field) => watch.sent(field, id) === undefined),
+    masked: keysOf(
+      (field) => !isDeepStrictEqual(before.get(field)?.stored, before.get(field)?.shown),
+    ),
+  }
+}
+
+async function log(
+  call: Call,
+  write: Write,
+  watch: Watch,
+  others: readonly Watch[],
+): Promise<void> {
   const { resource, ids, fields, before } = watch
-  const entries: HistoryEntry[] = []
+  const entries: StoredEntry[] = []
   for (const [id, after] of await takeSnapshots(call, resource, ids, fields)) {
     const changes = changesOf(watch, id, after, others)
     if (before && changes.length === 0) continue
+    const changed = changes.map(([key]) => key)
     entries.push({
       action: before ? 'update' : 'create',
       subjectType: resource.type,
@@ -140,6 +169,7 @@ async function log(call: Call, watch: Watch, others: readonly Watch[]): Promise<
       counts: {},
       changes: Object.fromEntries(changes),
       createdAt: new Date(),
+      ...(keepsUndo(call.api) && { undoNotes: notesOn(write, watch, id, changed) }),
     })
   }
   if (entries.length === 0) return
@@ -162,7 +192,7 @@ async function record<Result extends { id?: string }>(
   const result = await work().finally(() => watches.forEach((watch) => open.delete(watch)))
   if (result.id === undefined) return result
   if (own && !own.before) own.ids = [result.id]
-  for (const watch of watches) await log(call, watch, others)
+  for (const watch of watches) await log(call, write, watch, others)
   return result
 }
 

@@ -8,10 +8,11 @@ import type { Column, Table } from '../../model/table.js'
 import { hasIds } from '../../sql/keys.js'
 import { and, join, raw, sql, type Sql } from '../../sql/sql.js'
 import { columnOf, keepsChanges } from '../audit.js'
+import { changeOf, keepsUndo } from '../changes/change.js'
 import { entryAt, isAbout } from '../subjects.js'
 import { tenantOf } from '../tenants.js'
 
-const CLOSING_ACTIONS = ['create', 'force-delete', 'purge']
+export const CLOSING_ACTIONS = ['create', 'force-delete', 'purge']
 
 /** The entry under `later` was written after the one under `a`. Only a serial key tells that exactly. */
 function isLater(audit: Table): Sql {
@@ -72,7 +73,14 @@ export async function closeHistories(
 ): Promise<void> {
   const audit = call.api.audit as Table
   const log = call.db.table(audit.meta)
-  const values = { action, actorId: call.caller.userId, counts: {}, createdAt: new Date() }
+  const change = keepsUndo(call.api) && { changeId: changeOf(call).id }
+  const values = {
+    action,
+    actorId: call.caller.userId,
+    counts: {},
+    createdAt: new Date(),
+    ...change,
+  }
   const given = Object.keys(values) as (keyof typeof values)[]
   const row = Object.fromEntries(
     given.map((property) => [audit.columns.get(property)?.name, values[property]]),

@@ -1,4 +1,4 @@
-import { batchObstacle } from '../../endpoints/writes/atomic-steps.js'
+import { batchObstacle } from '../../model/operations.js'
 import type { Route } from '../../endpoints/routes.js'
 import { ATOMIC_EXTENSION, mediaType } from '../../protocol/headers/media-type.js'
 import type { JsonSchema } from '../../model/values/value-type.js'

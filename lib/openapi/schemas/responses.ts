@@ -29,6 +29,16 @@ export const META = {
   change: metaWith({ counts: COUNTS, skipped: SKIPPED }),
   counts: metaWith({ counts: COUNTS }, ['counts']),
   restore: metaWith({ counts: COUNTS, skipped: SKIPPED }, ['counts', 'skipped']),
+  undo: metaWith(
+    {
+      counts: COUNTS,
+      skipped: arrayOf(whole({ type: STRING, id: STRING, reason: STRING }), {
+        description: 'Rows that stay as they are.',
+      }),
+      changeId: STRING,
+    },
+    ['counts', 'skipped'],
+  ),
   preview: metaWith(
     {
       counts: COUNTS,

@@ -24,6 +24,8 @@ export const MAX_REASON_LENGTH = 500
 export interface WriteOptions extends TrashOptions {
   skipConflicts?: boolean
   preconditions?: Preconditions
+  /** Where an update looks for its row. Default: as the row's own URL does. */
+  trashed?: Trashed
 }
 
 /** A found row, with the place where the request names it. */
