@@ -28,6 +28,33 @@ export const GRAPHS: Record<string, Graph> = {
   },
 }
 
+/**
+ * Users, notes and twelve more types, whose keys the seed chooses. Most point at an earlier type, and some close a
+ * cycle. That is more tables than a cascade takes on without first asking which of them its rows reach.
+ */
+function randomGraph(seed: number): Graph {
+  const numbers = fc.sample(fc.noBias(fc.nat(839)), { seed, numRuns: 200 })
+  const below = (limit: number): number => numbers.pop()! % limit
+  const types = ['users', 'posts', 'comments', ...[...'abcdefghij'].map((letter) => `${letter}rows`)]
+  const graph: Graph = { users: {} }
+  for (const [place, type] of types.entries()) {
+    const earlier = place === 0 ? [] : ['first', 'second', 'third'].slice(0, 1 + below(3))
+    graph[type] = Object.fromEntries(earlier.map((link) => [link, [types[below(place)]!]]))
+    if (below(4) === 0) graph[type].parent = [types[place + below(types.length - place)]!]
+  }
+  return { ...graph, notes }
+}
+
+/** TRASH_MODEL_GRAPHS sets their number. */
+export function randomGraphs(): Record<string, Graph> {
+  const length = Number(process.env.TRASH_MODEL_GRAPHS ?? 1)
+  const seeds = Array.from({ length }, (_, index) => runs(0).seed + index)
+  return Object.fromEntries(seeds.map((seed) => [`random graph ${seed}`, randomGraph(seed)]))
+}
+
+/** The types whose trash column is a time. */
+const retainedTypes = (graph: Graph) => Object.keys(graph).filter((type) => type !== 'notes')
+
 export interface World {
   orm: MikroORM
   app: FastifyInstance
@@ -169,10 +196,10 @@ export async function populate(world: World, picks: readonly number[]): Promise<
 }
 
 /** Puts every stored date beyond the retention, those of inherited rows too. */
-export function letRetentionPass({ orm }: World): Promise<unknown> {
+export function letRetentionPass({ orm, graph }: World): Promise<unknown> {
   return query(
     orm,
-    ['users', 'posts', 'comments']
+    retainedTypes(graph)
       .map(
         (type) =>
           `update ${type} set deleted_at = deleted_at - interval '31 days' where deleted_at is not null`,
@@ -228,7 +255,7 @@ export function stepFor(
   /** Mostly one that the step will change. */
   const mostly = (among: readonly ModelRow[], wanted: (row: ModelRow) => boolean) =>
     pick(among.some(wanted) && pick([true, true, true, false]) ? among.filter(wanted) : among)
-  const retained = ofType('users', 'posts', 'comments')
+  const retained = ofType(...retainedTypes(graph))
   const movable = rows.filter(({ parents }) => Object.keys(parents).length > 0)
 
   if (kind === 'wait') return { kind }

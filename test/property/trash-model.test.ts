@@ -13,14 +13,17 @@ import {
   perform,
   picks,
   populate,
+  randomGraphs,
   runs,
   startWorld,
   stepFor,
   storedRows,
 } from './trash-model-world.js'
 
-for (const [title, graph] of Object.entries(GRAPHS)) {
+for (const [title, graph] of Object.entries({ ...GRAPHS, ...randomGraphs() })) {
   const world = await startWorld(t, graph)
+  // A step on a random graph reads and changes three times as many tables.
+  const sequences = title in GRAPHS ? 16 : 8
 
   t.test(`every row matches the model after every step: ${title}`, async (t) => {
     const effective = new Set<string>(['wait'])
@@ -49,7 +52,7 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
           }
         },
       ),
-      { ...runs(12), includeErrorInReport: true },
+      { ...runs(sequences), includeErrorInReport: true },
     )
     t.strictSame(
       [...effective].sort(),
@@ -79,7 +82,7 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
           outcomes.add(`${found.status} ${joined}`)
         }
       }),
-      { ...runs(12), includeErrorInReport: true },
+      { ...runs(sequences), includeErrorInReport: true },
     )
     t.equal(outcomes.size, 4, "flushes passed and failed, alone and in the host's transaction")
   })
@@ -89,7 +92,7 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
     const STATES = ['live', 'live', 'live', 'inherited', 'inherited', 'inherited', 'trashed']
     const kinds = new Set<string>()
     await fc.assert(
-      fc.asyncProperty(picks(24), picks(13), async (start, numbers) => {
+      fc.asyncProperty(picks(24), picks(3 * Object.keys(graph).length + 1), async (start, numbers) => {
         const updates = (await populate(world, start)).map(({ name }, index) => {
           const { type, id } = identifier(name)
           const state = STATES[numbers[index]! % STATES.length]
@@ -122,11 +125,11 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
         assert.deepEqual([names(liveUnderHidden), names(hiddenWithoutCause)], expected)
         assert.equal(ok, expected.flat().length === 0)
         const forecast = await service.repair({ dryRun: true })
-        assert.deepEqual(await service.repair({ batchSize: 1 + (numbers[12]! % 3) }), forecast)
+        assert.deepEqual(await service.repair({ batchSize: 1 + (numbers.at(-1)! % 3) }), forecast)
         assert.deepEqual(await foundRows(world), expectedRows(model))
         for (const state of ['live', 'inherited']) if (wrongly(state).length > 0) kinds.add(state)
       }),
-      { ...runs(10), includeErrorInReport: true },
+      { ...runs(sequences), includeErrorInReport: true },
     )
     t.equal(kinds.size, 2, 'both kinds of fault came up')
   })
