@@ -1,187 +1,102 @@
-import { cascadeGraph, type Component, type Edge } from '../model/cascade-graph.js'
 import type { Database } from '../database/database.js'
-import { ROW } from '../sql/row-alias.js'
-import { and, type Condition, join, raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { cascadeGraph, type Edge, reachAgainst, reachAlong } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
-import { amongIds, equalsId, hasIds, holdsKey, idType } from '../sql/keys.js'
+import { amongIds, hasIds } from '../sql/keys.js'
+import { type Condition, join, sql, type Sql } from '../sql/sql.js'
+import { Descent } from '../sql/walk/descent.js'
+import { cascadeSql } from '../sql/walk/edges.js'
+import { edgesAmong, reachedTables } from './reached-tables.js'
+import { selectValues } from './select-values.js'
 
-function ofParentType({ type }: Edge, alias: string): Sql {
-  return type ? sql`${raw(type.column.at(alias))} = ${type.value}` : TRUE
-}
+export { isParentOf, keyType, parentKey, pointsAt, pointsInto } from '../sql/walk/edges.js'
 
-/** A polymorphic child may hold a number or a UUID as text. A cast to a column's own length would cut ids short. */
-function castFor({ column, parent }: Edge): string {
-  return column.value.kind === 'text' && parent.key.value.kind !== 'text'
-    ? '::text'
-    : column.value.kind === 'uuid' && parent.key.value.kind === 'text'
-      ? '::uuid'
-      : ''
-}
-
-/** The child under the alias points at the parent whose key is this expression. */
-export function pointsAt(edge: Edge, alias: string, parentKey: string): Sql {
-  return and([
-    equalsId(edge.column, alias, raw(parentKey + castFor(edge))),
-    ofParentType(edge, alias),
-  ])
-}
-
-export function keyType({ key }: Table): string {
-  return idType(key)
-}
-
-/** The key of the parent that the child under the alias points at; null when that is of another type. */
-export function parentKey(edge: Edge, alias: string): Sql {
-  const held = raw(edge.column.at(alias))
-  // CASE comes before the cast, because another type's id may not be of this key's kind.
-  return sql`(${edge.type ? sql`case when ${ofParentType(edge, alias)} then ${held} end` : held})::${raw(keyType(edge.parent))}`
-}
-
-/** The same condition as `pointsAt`, written so that the parent is found by its key's index. */
-export function isParentOf(edge: Edge, parentAlias: string, childAlias: string): Sql {
-  const { column, parent } = edge
-  if (castFor(edge) || (parent.key.parts && !column.parts))
-    return equalsId(parent.key, parentAlias, parentKey(edge, childAlias))
-  return and([
-    holdsKey(column, childAlias, parent.key, parentAlias),
-    ofParentType(edge, childAlias),
-  ])
-}
-
-/** The child under the alias points at one of the parents that the query selects. */
-export function pointsInto(edge: Edge, alias: string, parentIds: Sql): Sql {
-  const ids = castFor(edge)
-    ? sql`select id${raw(castFor(edge))} from (${parentIds}) parents(id)`
-    : parentIds
-  return and([amongIds(edge.column, alias, ids), ofParentType(edge, alias)])
-}
-
-/** These tables and all that they cascade from, parents first: the order in which a cascade locks rows. */
 export function tablesAbove({ em }: Database, tables: readonly Table[]): Table[] {
-  const graph = cascadeGraph(em)
-  const above = new Set(tables)
-  for (const table of above) for (const { parent } of graph.into(table)) above.add(parent)
-  const ordered = graph.components([...above]).flatMap((component) => component.tables)
-  return ordered.filter((table) => above.has(table))
+  return cascadeGraph(em).above(tables)
 }
 
-/** A named set of rows in the tables of one component. */
-export interface RowSet {
-  definition: Sql
-  ids(table: Table): Sql
-  /** The values of one carried column that are not null. */
-  values(carried: Carried): Sql
-}
-
-/** A value that a recursive set keeps for one table's rows, which saves looking each of them up again. */
-export interface Carried {
-  table: Table
-  sqlType: string
-  value: Sql
-}
-
-/**
- * The seed rows of a component and all that descend from them inside it. In a cycle that is a recursive
- * query with one id column for each table; UNION drops the rows already seen, so it ends on cyclic data too.
- */
-export function rowSet(
-  db: Database,
-  name: string,
-  { tables, inner }: Component,
-  seeds: readonly (readonly [Table, Sql])[],
-  carried: readonly Carried[] = [],
-): RowSet {
-  const select = (table: Table, where: Sql): Sql => {
-    const slots = tables.map((each) =>
-      raw(
-        `${each === table ? each.key.at(ROW) : 'null'}${inner.length > 0 ? `::${each.key.sqlType}` : ''}`,
-      ),
-    )
-    const extras = carried.map(
-      (each) => sql`(${each.table === table ? each.value : raw('null')})::${raw(each.sqlType)}`,
-    )
-    return sql`select ${join([...slots, ...extras], ', ')} from ${db.table(table.meta)} ${raw(ROW)} where ${where}`
-  }
-  const extra = (each: Carried): string => `value${carried.indexOf(each)}`
-  const slot = (table: Table): string => `id${tables.indexOf(table)}`
-  const start = join(
-    seeds.map(([table, where]) => select(table, where)),
-    ' union all ',
-  )
-  const children = join(
-    inner.map((edge) => select(edge.child, pointsAt(edge, ROW, `r.${slot(edge.parent)}`))),
-    ' union all ',
-  )
-  // OFFSET 0 keeps each step an index probe; a join could scan the whole table once for each level.
-  const body =
-    inner.length > 0
-      ? sql`(${start}) union select step.* from ${raw(name)} r, lateral (${children} offset 0) step`
-      : start
-  return {
-    definition: sql`${raw(`${name}(${[...tables.map(slot), ...carried.map(extra)].join(', ')})`)} as (${body})`,
-    ids: (table) =>
-      raw(
-        `select ${slot(table)} from ${name}${tables.length > 1 ? ` where ${slot(table)} is not null` : ''}`,
-      ),
-    values: (each) => raw(`select ${extra(each)} from ${name} where ${extra(each)} is not null`),
-  }
-}
+/** Ids by table. */
+export type RowIds = ReadonlyMap<Table, readonly string[]>
 
 /** Some rows and everything that cascades from them, in whatever state, as SQL. No row is loaded. */
 export class Closure {
-  readonly components: Component[]
-  readonly tables: Table[]
-  private readonly sets = new Map<Table, RowSet>()
+  /** The edges that lead on from the roots. */
+  readonly edges: readonly Edge[]
+  private readonly tableSet: Set<Table>
+  private built: Descent<Table, Edge> | undefined
 
   constructor(
     readonly db: Database,
-    roots: ReadonlyMap<Table, Condition>,
-    carry?: (component: Component) => Carried[],
+    readonly roots: ReadonlyMap<Table, Condition>,
+    edges: readonly Edge[] = cascadeGraph(db.em).edges,
+    private readonly columns?: (table: Table) => Record<string, Sql>,
   ) {
-    this.components = cascadeGraph(db.em).components([...roots.keys()])
-    this.tables = this.components.flatMap((component) => component.tables)
-    for (const [index, component] of this.components.entries()) {
-      const seeds = [
-        ...[...roots]
-          .filter(([table]) => component.tables.includes(table))
-          .map(([table, where]) => [table, where(ROW)] as const),
-        ...component.outer.map(
-          (edge) => [edge.child, pointsInto(edge, ROW, this.ids(edge.parent))] as const,
-        ),
-      ]
-      const set = rowSet(db, `"cascade:${index}"`, component, seeds, carry?.(component))
-      for (const table of component.tables) this.sets.set(table, set)
-    }
+    this.tableSet = reachAlong(edges, [...roots.keys()])
+    this.edges = edgesAmong(edges, this.tableSet)
   }
 
-  static of(
-    db: Database,
-    table: Table,
-    ids: readonly string[],
-    carry?: (component: Component) => Carried[],
-  ): Closure {
-    return new Closure(db, new Map([[table.base, (alias) => hasIds(table.key, alias, ids)]]), carry)
+  static of(db: Database, table: Table, ids: readonly string[]): Closure {
+    return Closure.ofAll(db, new Map([[table.base, ids]]))
   }
 
-  ids(table: Table): Sql {
-    return (this.sets.get(table) as RowSet).ids(table)
+  static ofAll(db: Database, rows: RowIds): Closure {
+    const roots = new Map<Table, Condition>()
+    for (const [table, ids] of rows) roots.set(table, (alias) => hasIds(table.key, alias, ids))
+    return new Closure(db, roots)
   }
 
-  values(carried: Carried): Sql {
-    return (this.sets.get(carried.table) as RowSet).values(carried)
+  get descent(): Descent<Table, Edge> {
+    const { db, edges, roots, columns } = this
+    return (this.built ??= new Descent(cascadeSql(db), { name: 'cascade', edges, roots, columns }))
+  }
+
+  /** Parents first. */
+  get tables(): Table[] {
+    return this.descent.tables
+  }
+
+  has(table: Table): boolean {
+    return this.tableSet.has(table)
+  }
+
+  /** The same rows in the wanted tables, without the tables that do not lead to one. */
+  toward(isWanted: (table: Table) => boolean): Closure {
+    return this.within(reachAgainst(this.edges, [...this.tableSet].filter(isWanted)))
+  }
+
+  /** The same rows as they are stored now. In a large graph this asks which tables have any, and leaves out the rest. */
+  async narrowed(): Promise<Closure> {
+    return this.within(await reachedTables(this.db, cascadeSql(this.db), this.edges, this.roots))
+  }
+
+  /** The same rows, with further columns in each table's set. They are read from the row under `ROW`. */
+  withColumns(columns: (table: Table) => Record<string, Sql>): Closure {
+    return new Closure(this.db, this.roots, this.edges, columns)
+  }
+
+  /** Selects the ids of the table's rows, some of them more than once. The condition may use the further columns. */
+  ids(table: Table, where?: Sql): Sql {
+    return this.descent.ids(table, where)
   }
 
   /** In key order, so that a large set visits the table's pages in turn. */
   contains(table: Table, alias: string): Sql {
-    return amongIds(
-      table.key,
-      alias,
-      sql`select distinct id from (${this.ids(table)}) ids(id) order by 1`,
-    )
+    const ordered = sql`select distinct id from (${this.ids(table)}) ids(id) order by 1`
+    return amongIds(table.key, alias, ordered)
   }
 
   /** Starts a statement that may use `ids`. The sets that it does not use are not computed. */
   with(...further: Sql[]): Sql {
-    return sql`with recursive ${join([...[...new Set(this.sets.values())].map((set) => set.definition), ...further], ', ')}`
+    return sql`with recursive ${join([...this.descent.definitions, ...further], ', ')}`
+  }
+
+  /** Runs a statement for values that may use `ids` and the further definitions. */
+  select<Value>(values: readonly Sql[], further: readonly Sql[] = []): Promise<Value[]> {
+    return selectValues(this.db, [...this.descent.definitions, ...further], values)
+  }
+
+  private within(tables: ReadonlySet<Table>): Closure {
+    if (tables.size === this.tableSet.size) return this
+    const roots = new Map([...this.roots].filter(([table]) => tables.has(table)))
+    return new Closure(this.db, roots, edgesAmong(this.edges, tables), this.columns)
   }
 }

@@ -1,12 +1,13 @@
-import type { Edge } from '../model/cascade-graph.js'
 import { sqlState } from '../database/database-errors.js'
+import type { Table } from '../model/table.js'
+import { JsonApiError } from '../protocol/errors.js'
 import { isLive } from '../sql/joins.js'
 import { ROW } from '../sql/row-alias.js'
-import { and } from '../sql/sql.js'
-import { JsonApiError } from '../protocol/errors.js'
-import { type Closure, pointsInto } from './closure.js'
-import { assignState, unmeasured } from './state.js'
-import type { Tally } from './tally.js'
+import { and, raw, sql, type Sql, unionAll } from '../sql/sql.js'
+import { pointsInto } from '../sql/walk/edges.js'
+import type { Closure } from './closure.js'
+import { assignState, isAmong, unmeasured } from './state.js'
+import type { CountedUpdate, Tally } from './tally.js'
 
 /** A unique index with the trash column among its keys can refuse a second trashed row. Start-up warns of it. */
 export function refuseClashInTrash(error: unknown): never {
@@ -21,28 +22,52 @@ export function refuseClashInTrash(error: unknown): never {
   )
 }
 
+/** Selects the table's live rows in the closure. A root is one of them only if it also lies below a root. */
+function liveRowsBelow(closure: Closure, table: Table): Sql {
+  if (!closure.roots.has(table)) return closure.ids(table, raw('is_live'))
+  const from = sql`select ${raw(table.key.at(ROW))} from ${closure.db.table(table.meta)} ${raw(ROW)}`
+  const isWanted = unmeasured(isLive(table, ROW))
+  const edges = closure.edges.filter(({ child }) => child === table)
+  return unionAll(
+    edges.map(
+      (edge) =>
+        sql`${from} where ${pointsInto(edge, ROW, closure.ids(edge.parent))} and ${isWanted}`,
+    ),
+  )
+}
+
+/** Hides the rows that are live in one snapshot, parents first. Resolves to the tables in which there were any. */
+async function hideOnce(closure: Closure, tally: Tally, now: Date): Promise<Table[]> {
+  const children = new Set(closure.edges.map(({ child }) => child))
+  const tables = closure.tables.filter((table) => table.trash && children.has(table))
+  const updates: CountedUpdate[] = []
+  for (const table of tables) {
+    const isDue = isAmong(table, ROW, liveRowsBelow(closure, table))
+    const where = and([isDue, unmeasured(isLive(table, ROW))])
+    updates.push(await tally.counted(table, assignState(table, 'inherited', now), where))
+  }
+  const counts = updates.map((update) => update.counts)
+  const steps = updates.flatMap((update) => update.steps)
+  const numbers = await closure.select<[number, number]>(counts, steps).catch(refuseClashInTrash)
+  return tables.filter((table, place) => {
+    const [all, seen] = numbers[place] as [number, number]
+    tally.add(table, all, seen)
+    return all > 0
+  })
+}
+
 /**
  * Hides by inheritance every live row below the closure's roots, which the caller has locked. Followers need no change.
- * Parents go first, each in a statement of its own: an insert holds its parent's row until it commits,
- * so the statement for the children sees every row that slipped in.
+ * An insert holds its parent's row until it commits. So once a statement has hidden some parents, the next one sees
+ * every child that slipped in, and it repeats until it has hidden none.
  */
 export async function hideDescendants(closure: Closure, tally: Tally, now: Date): Promise<void> {
-  const hideAlong = async (edges: readonly Edge[]): Promise<number> => {
-    let hidden = 0
-    for (const edge of edges.filter(({ child }) => child.trash)) {
-      const where = and([
-        pointsInto(edge, ROW, closure.ids(edge.parent)),
-        unmeasured(isLive(edge.child, ROW)),
-      ])
-      hidden += await tally
-        .update(closure, edge.child, assignState(edge.child, 'inherited', now), where)
-        .catch(refuseClashInTrash)
-    }
-    return hidden
-  }
-  for (const { outer, inner } of closure.components) {
-    await hideAlong(outer)
-    // In a cycle one statement covers parents and children alike, so it repeats until it finds no latecomer.
-    while ((await hideAlong(inner)) > 0);
+  const hideable = closure
+    .toward(({ trash }) => trash !== undefined)
+    .withColumns((table) => ({ is_live: isLive(table, ROW) }))
+  const parents = new Set(hideable.edges.map(({ parent }) => parent))
+  for (let mayHaveMissed = parents.size > 0; mayHaveMissed;) {
+    const changed = await hideOnce(await hideable.narrowed(), tally, now)
+    mayHaveMissed = changed.some((table) => parents.has(table))
   }
 }

@@ -29,12 +29,12 @@ import { cascadeGraph } from '../model/cascade-graph.js'
 import { sql } from '../sql/sql.js'
 import type { Table } from '../model/table.js'
 
-function acquire(call: Call): Promise<void> {
+async function acquire(call: Call): Promise<void> {
   // Recursive queries get cost estimates that would set off JIT compilation for a handful of rows.
-  return call.db.sendWithNext(
+  const rows = await call.db.rows(
     sql`select current_setting('transaction_isolation'), pg_advisory_xact_lock_shared(${LOCK_SPACE}, 0), set_config('jit', 'off', true)`,
-    { read: refuseOlderSnapshot },
   )
+  refuseOlderSnapshot(rows)
 }
 
 /** It would miss a child that has just been added, and leave it live. */

@@ -1,52 +1,36 @@
 import type { Call } from '../access/call.js'
 import { cascadeGraph } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
+import { walkUp } from '../sql/ancestors.js'
+import { hasIds, keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { join, raw, sql, type Sql } from '../sql/sql.js'
-import { equalsId, hasIds, keyOrder } from '../sql/keys.js'
-import { keyType, parentKey, tablesAbove } from './closure.js'
+import { raw, sql, unionAll } from '../sql/sql.js'
+import type { RowIds } from './closure.js'
 import { lockCascades } from './lock.js'
 
-type RowIds = ReadonlyMap<Table, readonly string[]>
-
-/** The stored parents of the rows, the further parents given, and all that is above either. */
+/** The stored parents of the rows, the further parents given, and all that is above either. Parents come first. */
 export async function ancestorsOf(
-  call: Call,
+  { db, em }: Call,
   table: Table,
   ids: readonly string[],
   further: RowIds = new Map(),
 ): Promise<RowIds> {
-  const { db } = call
-  const graph = cascadeGraph(call.em)
-  const tables = tablesAbove(db, [table, ...further.keys()])
-  const place = (each: Table): Sql => raw(String(tables.indexOf(each)))
-  const parentsOf = (child: Table, where: Sql): Sql[] =>
-    graph.into(child).map(
-      (edge) => sql`select ${place(edge.parent)}, ${parentKey(edge, ROW)}::text
-        from ${db.table(child.meta)} ${raw(ROW)} where ${where}`,
-    )
-  const start = [
-    ...parentsOf(table, hasIds(table.key, ROW, ids)),
-    ...[...further].map(([each, keys]) => sql`select ${place(each)}, unnest(${keys}::text[])`),
-  ]
-  // CASE comes before the cast, because another table's id may not be of this key's kind.
-  const steps = tables.flatMap((child) =>
-    parentsOf(
-      child,
-      equalsId(
-        child.key,
-        ROW,
-        sql`(case when up.place = ${place(child)} then up.id end)::${raw(keyType(child))}`,
-      ),
-    ),
-  )
+  const graph = cascadeGraph(em)
+  const tables = graph.above([table, ...further.keys()])
   const found = new Map(tables.map((each) => [each, [] as string[]]))
-  if (steps.length === 0) return found
-  const rows = await db.rows(sql`with recursive up(place, id) as (
-      select place, id collate "default" from (${join(start, ' union all ')}) start(place, id)
-      union select step.place, step.id collate "default" from up, lateral (${join(steps, ' union all ')} offset 0) step(place, id)
-    ) select place, id from up where id is not null`)
-  for (const [index, id] of rows) found.get(tables[index as number] as Table)?.push(id as string)
+  if (!tables.some((each) => graph.into(each).length > 0)) return found
+  const walk = walkUp(db, tables, { name: 'up' })
+  const starts = [...further].map(
+    ([each, keys]) => sql`select ${walk.entry(each, [sql`unnest(${keys}::text[])`])}`,
+  )
+  const parents = walk.parentsOf(graph.into(table), ROW)
+  if (parents.length > 0)
+    starts.push(sql`select above.* from ${db.table(table.meta)} ${raw(ROW)}, lateral (${unionAll(parents)}) above
+      where ${hasIds(table.key, ROW, ids)}`)
+  const rows = await db.rows(
+    sql`with recursive ${walk.define(starts)} select place, id0 from ${walk.rows}`,
+  )
+  for (const [place, id] of rows) found.get(walk.tableAt(place as number))?.push(id as string)
   return found
 }
 
@@ -84,6 +68,12 @@ export async function holdWithAncestors(
 ): Promise<void> {
   if (cascadeGraph(call.em).isFollower(table))
     await lockFromTheTop(call, table, [], new Map([[table.base, ids]]))
+}
+
+/** The same for the rows of several followers. */
+export async function holdAllWithAncestors(call: Call, rows: RowIds): Promise<void> {
+  const [table] = rows.keys()
+  if (table) await lockFromTheTop(call, table, [], rows)
 }
 
 async function lockFromTheTop(

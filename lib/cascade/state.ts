@@ -6,7 +6,8 @@ import { and, FALSE, join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
 import { type AnyRecord, isTrashedRecord } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { amongIds, hasIds } from '../sql/keys.js'
-import { isParentOf } from './closure.js'
+import type { Search } from '../sql/ancestors.js'
+import { isParentOf } from '../sql/walk/edges.js'
 
 export { isBanned }
 
@@ -59,9 +60,15 @@ export function hasExpiredBan(table: Table, alias: string, now: Date): Sql {
     : FALSE
 }
 
+/** Finds a row that hides what cascades from it, by its own columns. A follower passes on what is above it. */
+export const HIDING: Search = {
+  test: (table, alias) => or([isHidden(table, alias), isBanned(table, alias)]),
+  passes: ({ trash }) => !trash,
+}
+
 /** A row that hides what cascades from it. */
 export function hidesChildren(db: Database, table: Table, alias: string): Sql {
-  return or([isHidden(table, alias), isBanned(table, alias), followsHidden(db, table, alias)])
+  return or([HIDING.test(table, alias), followsHidden(db, table, alias)])
 }
 
 /** The child under the alias has, along the edge, a parent that satisfies the condition. */

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto'
 import type { Call } from '../access/call.js'
 import { ROW } from '../sql/row-alias.js'
-import { FALSE, quote, raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { FALSE, join, quote, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { resourcesOf, visibleInTable } from '../access/visibility.js'
 import type { AuditAction, Counts } from '../definition/context.js'
 import type { Table } from '../model/table.js'
-import type { Closure } from './closure.js'
+import { selectValues } from './select-values.js'
 
 const BATCH = 1000
 
@@ -35,6 +35,15 @@ function subtractCounts(from: Counts, counts: Counts): void {
   }
 }
 
+export interface CountedUpdate {
+  /** For the statement's WITH. */
+  steps: Sql[]
+  /** The name of the changed rows. */
+  changed: Sql
+  /** A JSON list of their number, and the number of those that the caller may know of: the arguments of `add`. */
+  counts: Sql
+}
+
 /** Runs the statements of one cascade, counts their rows, and keeps their ids in the database for `cascaded` hooks. */
 export class Tally {
   /** Every row, for hooks and the audit log. */
@@ -43,6 +52,7 @@ export class Tally {
   readonly seen: Counts = {}
   private readonly noted = new Map<Table, Sql>()
   private takingBack = false
+  private updates = 0
 
   constructor(
     private readonly call: Call,
@@ -83,29 +93,31 @@ export class Tally {
     return [sql`${raw(`"noted:${[...this.noted.keys()].indexOf(table)}"`)} as (${change})`]
   }
 
-  async update(
-    closure: Closure,
+  /** An update of the table's rows under `ROW`, as part of a larger statement. `returning` names further columns. */
+  async counted(
     table: Table,
     assignments: Sql,
     where: Sql,
-    ...sets: Sql[]
-  ): Promise<number> {
-    const { db } = this.call
-    const update = sql`update ${db.table(table.meta)} ${raw(ROW)} set ${assignments} where ${where}`
+    returning: Record<string, Sql> = {},
+  ): Promise<CountedUpdate> {
+    const changed = raw(`"changed:${this.updates++}"`)
     const seen = await knownRows(this.call, table)
-    const noting = await this.note(table, raw('select id from changed'))
-    if (seen === TRUE && noting.length === 0) {
-      const count = (await db.run(sql`${closure.with(...sets)} ${update}`)).rowCount ?? 0
-      this.add(table, count)
-      return count
+    const columns = { id: raw(table.key.at(ROW)), seen, ...returning }
+    const update = sql`${changed}(${raw(Object.keys(columns).join(', '))}) as (
+      update ${this.call.db.table(table.meta)} ${raw(ROW)} set ${assignments} where ${where}
+      returning ${join(Object.values(columns), ', ')})`
+    return {
+      changed,
+      steps: [update, ...(await this.note(table, sql`select id from ${changed}`))],
+      counts: sql`(select json_build_array(count(*), count(*) filter (where seen)) from ${changed})`,
     }
-    const changed = sql`changed as (${update} returning ${raw(table.key.at(ROW))} as id, ${seen} as seen)`
-    const { rows } = await db.run(
-      sql`${closure.with(...sets, changed, ...noting)} select count(*), count(*) filter (where seen) from changed`,
-    )
-    const [count = 0, visible = 0] = (rows[0] ?? []).map(Number)
-    this.add(table, count, visible)
-    return count
+  }
+
+  /** Runs such an update by itself. */
+  async update(table: Table, assignments: Sql, where: Sql): Promise<void> {
+    const { steps, counts } = await this.counted(table, assignments, where)
+    const [numbers] = await selectValues<[number, number]>(this.call.db, steps, [counts])
+    this.add(table, ...(numbers as [number, number]))
   }
 
   /** Hands the noted ids to the hooks in batches, apart from the rows that the operation was asked for. */

@@ -9,7 +9,13 @@ import { addCounts, type Tally } from '../cascade/tally.js'
 import type { Table } from '../model/table.js'
 import { amongIds } from '../sql/keys.js'
 import { isCounted, labelOf, seenRows } from './decision/counting.js'
-import { errorsFrom, type Obstacle, probeAll, stillReferenced } from './decision/obstacles.js'
+import {
+  definitionsOf,
+  errorsFrom,
+  type Obstacle,
+  probeAll,
+  stillReferenced,
+} from './decision/obstacles.js'
 import { identityAt, idIn, type RealTable } from './decision/real-tables.js'
 import { equal } from './decision/references.js'
 import type { Removal } from './decision/removal.js'
@@ -37,7 +43,7 @@ async function deletion(
 ): Promise<Sql> {
   const own = identityAt(table, ROW)
   const names = own.map((_, index) => `"doomed:${index}"`)
-  const doomed = sql`(${removal.ids(table, 'version')} order by 1)
+  const doomed = sql`(${removal.versions(table)} order by 1)
     doomed(${raw(names.join(', '))}, "doomed:version") where ${equal(own, names)}`
   const changed = raw(table.stored ? `${ROW}.ctid <> "doomed:version"` : 'false')
   const tests = obstacles.flatMap(({ row }) => (row?.table === table ? row.test : []))
@@ -89,7 +95,7 @@ export async function deleteRows(
   await clearLogOfRemoval(call, removal)
   const { tables } = removal.plan
   const probed = obstacles?.filter(({ row }) => !row) ?? []
-  const steps: Sql[] = []
+  const steps = definitionsOf(obstacles ?? [])
   for (const [index, table] of tables.entries()) {
     steps.push(
       sql`${raw(`"gone:${index}"`)} as (${await deletion(call, removal, table, obstacles ?? [])})`,

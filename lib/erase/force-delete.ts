@@ -96,8 +96,8 @@ export async function forceDelete(
   purging?: Purging,
 ): Promise<Counts> {
   const ids = roots.map(({ id }) => id)
-  const removal = await Removal.of(call.db, resource.table, ids)
-  const { plan } = removal
+  const whole = await Removal.of(call.db, resource.table, ids)
+  const { plan } = whole
   const listeners = options.quiet ? [] : listenersOf(call, plan)
   const optimistic = purging?.optimistic && noticesChanges(plan) && listeners.length === 0
   const action = purging ? 'purge' : 'force-delete'
@@ -105,15 +105,21 @@ export async function forceDelete(
   const circumstances = { purgeAt: purging?.purgeAt }
   if (plan.takes.length + plan.blocks.length > 0) await withoutJit(call)
   // The hook may clear references, but need not hear of what cannot go in any case.
-  if (resource.definition.hooks?.beforeForceDelete && !options.quiet)
+  if (resource.definition.hooks?.beforeForceDelete && !options.quiet) {
+    const removal = await whole.narrowed(call.db)
     throwAny(await findObstacles(call, removal, await rowsToKeep(call, removal, circumstances)))
+  }
 
   const erase = async (tally: Tally): Promise<void> => {
+    const locked = optimistic ? tablesExposedToLatecomers(plan) : plan.tables
+    const removal = await lockRemoval(call.db, whole, locked)
     const obstacles = await allObstacles(call, removal, circumstances)
-    await lockRemoval(call.db, removal, optimistic ? tablesExposedToLatecomers(plan) : plan.tables)
     if (!optimistic) throwAny(await findObstacles(call, removal, obstacles))
     if (listeners.length > 0)
-      await announceRecords(call, removal, listeners, { action, reason: options.reason })
+      await announceRecords(call, removal, listenersOf(call, removal.plan), {
+        action,
+        reason: options.reason,
+      })
     await closeHistoriesOf(call, removal, isLogged ? ids : [], action)
     const remove = (): ReturnType<typeof deleteRows> =>
       deleteRows(call, removal, tally, optimistic ? obstacles : undefined)

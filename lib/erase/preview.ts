@@ -1,6 +1,6 @@
 import type { Call } from '../access/call.js'
 import { ROW } from '../sql/row-alias.js'
-import { and, join, raw, sql, type Sql } from '../sql/sql.js'
+import { and, raw, sql, type Sql } from '../sql/sql.js'
 import { isLive } from '../sql/joins.js'
 import { resourcesOf, visibleInTable } from '../access/visibility.js'
 import type { Counts, DeletePreview } from '../definition/context.js'
@@ -20,7 +20,8 @@ function asBlockers(errors: readonly ErrorObject[]): DeletePreview['blockedBy'] 
 }
 
 /** The live rows that a trash would hide, as far as the caller may see them. */
-async function countLive(call: Call, closure: Closure): Promise<Counts> {
+async function countLive(call: Call, whole: Closure): Promise<Counts> {
+  const closure = await whole.toward(({ trash }) => trash !== undefined).narrowed()
   const tables = closure.tables.filter(
     (table) => table.trash && (call.trusted || resourcesOf(call, table).length > 0),
   )
@@ -35,10 +36,10 @@ async function countLive(call: Call, closure: Closure): Promise<Counts> {
       sql`(select count(*) from ${call.db.table(table.meta)} ${raw(ROW)} where ${where})`,
     )
   }
-  const { rows } = await call.db.run(sql`${closure.with()} select ${join(selects, ', ')}`)
+  const numbers = await closure.select<number>(selects)
   const counts: Counts = {}
   for (const [index, table] of tables.entries())
-    addCounts(counts, { [typeOf(call, table)]: Number(rows[0]?.[index]) })
+    addCounts(counts, { [typeOf(call, table)]: numbers[index] as number })
   return counts
 }
 
@@ -66,7 +67,7 @@ export async function previewRemoval(
   table: Table,
   ids: readonly string[],
 ): Promise<Omit<DeletePreview, 'counts'>> {
-  const removal = await Removal.of(call.db, table, ids)
+  const removal = await (await Removal.of(call.db, table, ids)).narrowed(call.db)
   const forceDeleteCounts = await countRemoval(call, removal)
   const errors = await findObstacles(call, removal, await allObstacles(call, removal))
   if (errors.length === 0) return { forceDeleteCounts }

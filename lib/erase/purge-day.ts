@@ -1,83 +1,91 @@
 // An erasure keeps its day: a row that is trashed while a trashed parent hides it still goes with that parent.
 import type { Call } from '../access/call.js'
-import { cascadeGraph } from '../model/cascade-graph.js'
+import { isDue, purgeTime, retainedIn } from '../cascade/retention.js'
+import { isBanned, isTrashedItself, unmeasured } from '../cascade/state.js'
+import { cascadeGraph, reachAgainst } from '../model/cascade-graph.js'
 import type { TableResource } from '../model/model.js'
 import type { Table } from '../model/table.js'
-import { ROW } from '../sql/row-alias.js'
+import { walkUp } from '../sql/ancestors.js'
 import { ofSubtype } from '../sql/joins.js'
-import { and, FALSE, join, or, raw, sql, type Sql, TRUE } from '../sql/sql.js'
-import { keyType, parentKey, tablesAbove } from '../cascade/closure.js'
-import { isBanned, isTrashedItself, unmeasured } from '../cascade/state.js'
-import { isDue, purgeTime, retainedIn } from '../cascade/retention.js'
-import { equalsId, hasIds } from '../sql/keys.js'
+import { hasIds } from '../sql/keys.js'
+import { ROW } from '../sql/row-alias.js'
+import { and, FALSE, join, or, raw, sql, type Sql } from '../sql/sql.js'
 
-const trashedAt = (table: Table, alias: string): Sql => raw(table.trash?.column.at(alias) ?? 'null')
-
-/** The rows above one row that were in the trash before it, and that a purge will delete. */
-class EarlierTrash {
-  readonly resources: TableResource[]
-  private readonly tables: Table[]
-
-  constructor(
-    private readonly call: Call,
-    private readonly table: Table,
-    private readonly alias: string,
-  ) {
-    const parents = cascadeGraph(call.em)
-      .into(table.base)
-      .map(({ parent }) => parent)
-    const above = tablesAbove(call.db, parents)
-    this.tables = [...new Set([table.base, ...above])]
-    this.resources = above
-      .flatMap((each) => retainedIn(call.em, each))
-      .filter(({ softDelete }) => softDelete?.onExpiry !== 'anonymize')
-  }
-
-  /** Starts a query that may use `from`. Each table has a column of `up`, which is null in the others' rows. */
-  with(): Sql {
-    const { call, tables, table, alias } = this
-    const slots = (holder: Table, id: Sql): Sql =>
-      join(
-        tables.map((each) => sql`${each === holder ? id : raw('null')}::${raw(keyType(each))}`),
-        ', ',
-      )
-    const steps = tables
-      .flatMap((child) => cascadeGraph(call.em).into(child))
-      .map(
-        (edge) => sql`select ${slots(edge.parent, parentKey(edge, 'c'))}
-          from ${call.db.table(edge.child.meta)} c where ${this.isReached(edge.child, 'c')}`,
-      )
-    return sql`with recursive up(${raw(tables.map((_, index) => `id${index}`).join(', '))}) as (
-      select ${slots(table.base, raw(table.key.at(alias)))}
-      union select step.* from up, lateral (${join(steps, ' union all ')} offset 0) step)`
-  }
-
-  /** A FROM list with the resource's rows among them, under the alias `p`. */
-  from({ table }: TableResource, condition: Sql): Sql {
-    // A row with a boolean trash column has no time, and no retention of its own to wait for.
-    const isTimed = this.table.trash?.column.value.kind === 'instant'
-    const isEarlier = isTimed
-      ? sql`${trashedAt(table, 'p')} < ${trashedAt(this.table, this.alias)}`
-      : TRUE
-    const where = and([isTrashedItself(table, 'p'), isEarlier, condition])
-    return sql`up, lateral (select * from ${this.call.db.table(table.meta)} p
-      where ${this.isReached(table.base, 'p')} and ${unmeasured(where)} offset 0) p`
-  }
-
-  private isReached(table: Table, alias: string): Sql {
-    return equalsId(table.key, alias, raw(`up.id${this.tables.indexOf(table)}`))
-  }
+/** A row with a boolean trash column has no time, and no retention of its own to wait for. */
+function trashedAt({ trash }: Table, alias: string): Sql {
+  const isTimed = trash?.column.value.kind === 'instant'
+  return raw(`(${isTimed ? trash.column.at(alias) : "'infinity'"})::timestamptz`)
 }
 
-/** Whether the trashed row under the alias was hidden, when it was trashed, by a row that is due now. */
-export function goesWithParent(call: Call, table: Table, alias: string, now: Date): Sql {
-  const earlier = new EarlierTrash(call, table, alias)
-  if (earlier.resources.length === 0) return FALSE
-  const tests = earlier.resources.map(
-    (resource) =>
-      sql`exists (select from ${earlier.from(resource, isDue(call.em, resource, now)('p'))})`,
-  )
-  return sql`(${earlier.with()} select ${or(tests)})`
+/** The resources over the table whose rows a purge deletes. */
+function purgedIn({ em }: Call, table: Table): TableResource[] {
+  return retainedIn(em, table).filter(({ softDelete }) => softDelete?.onExpiry !== 'anonymize')
+}
+
+interface EarlierTrash {
+  /** For a WITH RECURSIVE. */
+  walk: Sql
+  /** Selects `start_place`, `start_id` and the reading's value for each of the rows above. */
+  rows: Sql
+  placeOf(table: Table): Sql
+}
+
+/**
+ * The rows above some trashed rows that were in the trash before them, and that a purge will delete. `starts` has
+ * conditions on the row under `ROW`. Undefined when there can be no such row.
+ */
+function earlierTrash(
+  call: Call,
+  starts: ReadonlyMap<Table, Sql>,
+  reading: (resources: TableResource[], alias: string) => { value: Sql; where: Sql },
+): EarlierTrash | undefined {
+  const { db } = call
+  const { edges } = cascadeGraph(call.em)
+  const parents = edges.filter(({ child }) => starts.has(child)).map(({ parent }) => parent)
+  const above = reachAgainst(edges, parents)
+  const carried = ['start_place', 'start_id', 'start_time']
+  const walk = walkUp(db, [...starts.keys()], { name: 'earlier', carried })
+  const rows = walk.read((table, alias) => {
+    const resources = above.has(table) ? purgedIn(call, table) : []
+    if (resources.length === 0) return undefined
+    const { value, where } = reading(resources, alias)
+    const isEarlier = sql`${trashedAt(table, alias)} < earlier.start_time`
+    return {
+      columns: sql`earlier.start_place, earlier.start_id, ${value}`,
+      where: unmeasured(and([isTrashedItself(table, alias), isEarlier, where])),
+    }
+  })
+  if (!rows) return undefined
+  const selects = [...starts].map(([table, where]) => {
+    const entry = walk.entryAt(table, ROW)
+    return sql`select ${entry}, ${entry}, ${trashedAt(table, ROW)} from ${db.table(table.meta)} ${raw(ROW)} where ${where}`
+  })
+  return { walk: walk.define(selects), rows, placeOf: (table) => walk.placeOf(table) }
+}
+
+/** Which of some trashed rows were hidden, when they were trashed, by a row that is due now. */
+export interface GoingWithParent {
+  /** For a WITH RECURSIVE. */
+  definitions: Sql[]
+  includes(table: Table, alias: string): Sql
+}
+
+/** `among` has conditions on the row under `ROW`. */
+export function goingWithParent(
+  call: Call,
+  among: ReadonlyMap<Table, Sql>,
+  now: Date,
+): GoingWithParent {
+  const earlier = earlierTrash(call, among, (resources, alias) => ({
+    value: raw('1'),
+    where: or(resources.map((resource) => isDue(call.em, resource, now)(alias))),
+  }))
+  if (!earlier) return { definitions: [], includes: () => FALSE }
+  return {
+    definitions: [earlier.walk, sql`"going:all"(place, id) as materialized (${earlier.rows})`],
+    includes: (table, alias) => sql`(${raw(table.key.at(alias))})::text collate "default" in (
+      select unnest(array(select id from "going:all" where place = ${earlier.placeOf(table)})))`,
+  }
 }
 
 /** For those of these trashed rows that were hidden when they were trashed: when the first such parent is purged. */
@@ -87,18 +95,27 @@ export async function parentsPurgeTimes(
   ids: readonly string[],
 ): Promise<Map<string, Date>> {
   const times = new Map<string, Date>()
-  const earlier = new EarlierTrash(call, table, ROW)
-  if (ids.length === 0 || earlier.resources.length === 0) return times
-  const selects = earlier.resources.map((resource, index) => {
-    const parent = resource.table
-    const expires = and([ofSubtype(parent)('p'), sql`not ${isBanned(parent, 'p')}`])
-    return sql`select ${raw(String(index))}, ${trashedAt(parent, 'p')}::text from ${earlier.from(resource, expires)}`
+  if (ids.length === 0) return times
+  const resources: TableResource[] = []
+  const starts = new Map([[table.base, hasIds(table.key, ROW, ids)]])
+  const earlier = earlierTrash(call, starts, (purged, alias) => {
+    const parent = (purged[0] as TableResource).table
+    // Under single-table inheritance, each resource has its own rows.
+    const places = purged.map(
+      (resource) =>
+        sql`case when ${ofSubtype(resource.table)(alias)} then ${raw(String(resources.push(resource) - 1))} end`,
+    )
+    return {
+      value: sql`array[${join(places, ', ')}], ${raw(parent.trash?.column.at(alias) ?? 'null')}::text`,
+      where: sql`not ${isBanned(parent, alias)}`,
+    }
   })
-  const rows = await call.db.rows(sql`select ${raw(table.key.at(ROW))}::text, found.*
-    from ${call.db.table(table.meta)} ${raw(ROW)}, lateral (${earlier.with()} ${join(selects, ' union all ')}) found
-    where ${hasIds(table.key, ROW, ids)}`)
-  for (const [id, index, stored] of rows as [string, number, string][]) {
-    const resource = earlier.resources[index] as TableResource
+  if (!earlier) return times
+  const rows = await call.db.rows(sql`with recursive ${earlier.walk}
+    select id, unnest(resources), time from (${earlier.rows}) found(place, id, resources, time)`)
+  for (const [id, place, stored] of rows as [string, number | null, string][]) {
+    if (place === null) continue
+    const resource = resources[place] as TableResource
     const time = purgeTime(call.em, resource, resource.table.trash?.column.toJs(stored) as Date)
     const known = times.get(id)
     if (time && !(known && known <= time)) times.set(id, time)

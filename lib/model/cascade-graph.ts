@@ -63,46 +63,73 @@ export class CascadeGraph {
     return reachAlong(this.edges, from)
   }
 
+  /** These tables and all that they cascade from, parents first: the order in which a cascade locks rows. */
+  above(tables: readonly Table[]): Table[] {
+    const above = reachAgainst(this.edges, tables)
+    const ordered = this.components([...above]).flatMap((component) => component.tables)
+    return ordered.filter((table) => above.has(table))
+  }
+
   /** What cascades from these tables, with every parent's component before its children's. */
   components(from: readonly Table[]): Component[] {
     return componentsAlong(this.edges, from)
   }
 }
 
-/** These tables, and all that the edges lead to from them. */
+function childrenByParent<T>(edges: readonly { parent: T; child: T }[]): Map<T, T[]> {
+  const children = new Map<T, T[]>()
+  for (const { parent, child } of edges) {
+    if (!children.has(parent)) children.set(parent, [])
+    children.get(parent)?.push(child)
+  }
+  return children
+}
+
+function reachIn<T>(children: ReadonlyMap<T, T[]>, from: readonly T[]): Set<T> {
+  const reached = new Set(from)
+  for (const table of reached) for (const child of children.get(table) ?? []) reached.add(child)
+  return reached
+}
+
+/** These tables, and all that the edges lead to from them, nearest first. */
 export function reachAlong<T>(
   edges: readonly { parent: T; child: T }[],
   from: readonly T[],
 ): Set<T> {
-  const reached = new Set(from)
-  for (const table of reached)
-    for (const edge of edges) if (edge.parent === table) reached.add(edge.child)
-  return reached
+  return reachIn(childrenByParent(edges), from)
 }
 
-/** The same tables in components, with every parent's before its children's. */
+/** These tables, and all from which the edges lead to them. */
+export function reachAgainst<T>(
+  edges: readonly { parent: T; child: T }[],
+  from: readonly T[],
+): Set<T> {
+  const reversed = edges.map(({ parent, child }) => ({ parent: child, child: parent }))
+  return reachAlong(reversed, from)
+}
+
+/** The tables of `reachAlong` in components, with every parent's before its children's. */
 export function componentsAlong<T, E extends { parent: T; child: T }>(
-  allEdges: readonly E[],
+  edges: readonly E[],
   from: readonly T[],
 ): Component<T, E>[] {
-  const reached = reachAlong<T>(allEdges, from)
-  const reaches = new Map([...reached].map((table) => [table, reachAlong<T>(allEdges, [table])]))
+  const children = childrenByParent<T>(edges)
+  const reached = [...reachIn(children, from)]
+  const reaches = new Map(reached.map((table) => [table, reachIn(children, [table])]))
   const size = (table: T): number => reaches.get(table)?.size ?? 0
-  const placed = new Set<T>()
-  const components: Component<T, E>[] = []
+  const componentOf = new Map<T, Component<T, E>>()
   // A parent outside a cycle reaches strictly more tables than its child does.
-  for (const table of [...reached].sort((left, right) => size(right) - size(left))) {
-    if (placed.has(table)) continue
-    const tables = [...(reaches.get(table) ?? [])].filter((other) => reaches.get(other)?.has(table))
-    for (const member of tables) placed.add(member)
-    const edges = allEdges.filter((edge) => tables.includes(edge.child) && reached.has(edge.parent))
-    components.push({
-      tables,
-      inner: edges.filter((edge) => tables.includes(edge.parent)),
-      outer: edges.filter((edge) => !tables.includes(edge.parent)),
-    })
+  for (const table of reached.sort((left, right) => size(right) - size(left))) {
+    if (componentOf.has(table)) continue
+    const tables = [...(reaches.get(table) ?? [])].filter((other) => size(other) === size(table))
+    const component = { tables, inner: [], outer: [] }
+    for (const member of tables) componentOf.set(member, component)
   }
-  return components
+  for (const edge of edges) {
+    const [above, own] = [componentOf.get(edge.parent), componentOf.get(edge.child)]
+    if (above) own?.[above === own ? 'inner' : 'outer'].push(edge)
+  }
+  return [...new Set(componentOf.values())]
 }
 
 const graphs = new WeakMap<object, CascadeGraph>()

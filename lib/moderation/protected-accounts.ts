@@ -9,10 +9,12 @@ import type { Closure } from '../cascade/closure.js'
 export async function refuseProtectedAccounts(call: Call, closure: Closure): Promise<void> {
   const users = call.api.users?.table
   const where = call.api.options.auth?.protected
-  if (!users || !where || !closure.tables.includes(users.base)) return
+  if (!users || !where || !closure.has(users.base)) return
   const isProtected = hostCondition(call, users, where)
-  const { rows } = await call.db.run(sql`${closure.with()}
-    select from ${call.db.table(users.meta)} ${raw(ROW)} where ${closure.contains(users.base, ROW)} and ${isProtected(ROW)} limit 1`)
+  const accounts = await closure.toward((table) => table === users.base).narrowed()
+  if (!accounts.has(users.base)) return
+  const { rows } = await call.db.run(sql`${accounts.with()}
+    select from ${call.db.table(users.meta)} ${raw(ROW)} where ${accounts.contains(users.base, ROW)} and ${isProtected(ROW)} limit 1`)
   if (rows.length > 0)
     throw failure('account-protected', 'A protected account cannot be banned, trashed or deleted.')
 }

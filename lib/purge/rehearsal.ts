@@ -4,12 +4,10 @@ import type { Counts } from '../definition/context.js'
 import {
   allOf,
   ALWAYS,
-  and,
+  anyOf,
   type Condition,
   FALSE,
-  join,
   NEVER,
-  or,
   raw,
   sql,
   type Sql,
@@ -17,10 +15,11 @@ import {
 import type { Table } from '../model/table.js'
 import { countRemoval } from '../erase/decision/counting.js'
 import { type RemovalPlan, tablesAbove } from '../erase/decision/plan.js'
-import { identityAt, type RealTable } from '../erase/decision/real-tables.js'
-import { equal, joins, refersInto } from '../erase/decision/references.js'
-import { Removal, Slots } from '../erase/decision/removal.js'
+import type { RealTable } from '../erase/decision/real-tables.js'
+import { type Reference, REFERENCE_SQL, refersInto } from '../erase/decision/references.js'
+import { Removal } from '../erase/decision/removal.js'
 import { compareId } from '../sql/keys.js'
+import { Walk } from '../sql/walk/walk.js'
 import { ROW } from '../sql/row-alias.js'
 
 /** How far a dry run has come in one resource. */
@@ -60,44 +59,10 @@ class Progress {
 }
 
 /** A walk from rows of some tables up to all the rows that would take them along. */
-class Ascent {
-  readonly tables: Set<RealTable>
-  private readonly slots: Slots
-
-  constructor(
-    private readonly plan: RemovalPlan,
-    from: readonly RealTable[],
-  ) {
-    this.tables = tablesAbove(plan, from)
-    this.slots = new Slots([...this.tables])
-  }
-
-  /** Selects the table's row under the alias, as a place to start. */
-  start(table: RealTable, alias: string): Sql {
-    return sql`select ${this.slots.values(table, alias)}`
-  }
-
-  /** Defines `up`, in a recursive WITH. */
-  from(starts: readonly Sql[]): Sql {
-    const steps = this.plan.takes
-      .filter(({ child }) => this.tables.has(child))
-      .map(
-        (
-          each,
-        ) => sql`${this.start(each.parent, 'p')} from ${each.child.name} c, ${each.parent.name} p
-          where ${this.isAt(each.child, 'c')} and ${joins(each, 'c', 'p')}`,
-      )
-    const walk =
-      steps.length > 0
-        ? sql`union select step.* from up, lateral (${join(steps, ' union all ')} offset 0) step`
-        : raw('')
-    return sql`up(${raw(this.slots.names)}) as (${join(starts, ' union all ')} ${walk})`
-  }
-
-  /** The table's row under the alias is the one that `up` is at. */
-  isAt(table: RealTable, alias: string): Sql {
-    return equal(identityAt(table, alias), this.slots.of(table, 'up'))
-  }
+function walkUp(plan: RemovalPlan, from: readonly RealTable[]): Walk<RealTable, Reference> {
+  const tables = tablesAbove(plan, from)
+  const edges = plan.takes.filter(({ child }) => tables.has(child))
+  return new Walk(REFERENCE_SQL, { name: 'up', direction: 'up', tables: [...tables], edges })
 }
 
 /** What a dry run pretends to have removed, so that it judges each later row as the real run would. */
@@ -140,7 +105,8 @@ export class Rehearsal {
     for (const each of this.progress) each.nearby = []
     const withBlocked = this.progress.filter(({ blocked }) => blocked.size > 0)
     if (withBlocked.length === 0) return
-    const removal = await Removal.of(call.db, (this.progress.at(-1) as Progress).table, ids)
+    const whole = await Removal.of(call.db, (this.progress.at(-1) as Progress).table, ids)
+    const removal = await whole.narrowed(call.db)
     const { tables, blocks } = removal.plan
     const met = [
       ...tables.map((table) => ({ table, where: removal.contains(table, ROW) })),
@@ -152,18 +118,22 @@ export class Rehearsal {
       const own = this.ownTable(table)
       return own ? { table: own, where } : []
     })
-    const ascent = new Ascent(
+    const walk = walkUp(
       this.plan,
       met.map(({ table }) => table),
     )
     const starts = met.map(
       ({ table, where }) =>
-        sql`${ascent.start(table, ROW)} from ${table.name} ${raw(ROW)} where ${where}`,
+        sql`select ${walk.entryAt(table, ROW)} from ${table.name} ${raw(ROW)} where ${where}`,
     )
-    for (const each of withBlocked.filter(({ root }) => ascent.tables.has(root))) {
-      const { rows } = await call.db.run(sql`${removal.with(ascent.from(starts))}
-        select found.id::text from up, lateral (select ${raw(each.table.key.at('c'))} as id from ${each.root.name} c
-          where ${and([ascent.isAt(each.root, 'c'), each.expired('c')])} offset 0) found`)
+    for (const each of withBlocked) {
+      const expired = walk.read((table, alias) =>
+        table === each.root
+          ? { columns: raw(`(${each.table.key.at(alias)})::text`), where: each.expired(alias) }
+          : undefined,
+      )
+      if (!expired) continue
+      const { rows } = await call.db.run(sql`${removal.with(walk.define(starts))} ${expired}`)
       each.nearby = rows.map(([id]) => String(id)).filter((id) => each.blocked.has(id))
     }
   }
@@ -181,15 +151,14 @@ export class Rehearsal {
 
   /** A row is gone if it, or a row above it, has passed. Walking up costs the same however much has. */
   private isGone(table: RealTable, alias: string, passedIn: (each: Progress) => Condition): Sql {
-    const ascent = new Ascent(this.plan, [table])
-    const tests = this.progress.flatMap((each) => {
-      const { root } = each
-      const passed = ascent.tables.has(root) ? passedIn(each) : NEVER
-      if (passed === NEVER) return []
-      return sql`exists (select from ${root.name} c where ${and([ascent.isAt(root, 'c'), passed('c')])} offset 0)`
+    const walk = walkUp(this.plan, [table])
+    const passed = walk.read((above, at) => {
+      const conditions = this.progress.filter(({ root }) => root === above).map(passedIn)
+      const where = anyOf(conditions)(at)
+      return where === FALSE ? undefined : { columns: raw('1'), where }
     })
-    if (tests.length === 0) return FALSE
-    return sql`exists (with recursive ${ascent.from([ascent.start(table, alias)])}
-      select from up where ${or(tests)})`
+    if (!passed) return FALSE
+    const start = sql`select ${walk.entryAt(table, alias)}`
+    return sql`exists (with recursive ${walk.define([start])} ${passed})`
   }
 }

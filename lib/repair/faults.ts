@@ -86,6 +86,14 @@ export class Faults {
     return sql`${rows(marked(table, ROW))} except ${due}`
   }
 
+  /** Those of the tables that have a row with the fault. A single one is not asked about, since that would save nothing. */
+  async tablesThatMayHave(kind: FaultKind, tables: readonly Table[]): Promise<readonly Table[]> {
+    if (tables.length < 2) return tables
+    const tests = tables.map((table) => sql`exists (${this.ids(kind, table)})`)
+    const found = await this.due.select<boolean>(tests)
+    return tables.filter((_, place) => found[place])
+  }
+
   /** In one statement, and so from one snapshot: an operation that is under way looks like no fault. */
   async count(): Promise<Record<FaultKind, Findings>> {
     const found: Record<FaultKind, Findings> = {

@@ -36,8 +36,12 @@ export async function forecast(call: Call): Promise<RepairResult | undefined> {
   const skipped: RepairResult['skipped'] = []
   // A skipped row is a new cause, so each table is judged with those of the tables above it.
   const skippedIds = new Map<Table, string[]>()
-  for (const table of markedTables(call)) {
-    for (const index of liveUniqueIndexes(db, await loadCatalog(db), table)) {
+  const catalog = await loadCatalog(db)
+  const indexed = markedTables(call).filter(
+    (each) => liveUniqueIndexes(db, catalog, each).length > 0,
+  )
+  for (const table of await new Faults(call).tablesThatMayHave('hiddenWithoutCause', indexed)) {
+    for (const index of liveUniqueIndexes(db, catalog, table)) {
       const faults = new Faults(call, skippedIds)
       const returning = sql`${raw(table.key.at(ROW))} in (${faults.ids('hiddenWithoutCause', table)})`
       const staying = sql`${raw(table.key.at('o'))} not in (${faults.ids('liveUnderHidden', table)})`

@@ -4,18 +4,20 @@ import type { Counts, TrashOptions } from '../definition/context.js'
 import type { RepairResult } from '../definition/repair.js'
 import type { Table } from '../model/table.js'
 import { ROW } from '../sql/row-alias.js'
-import { raw, sql } from '../sql/sql.js'
+import { hasAncestor } from '../sql/ancestors.js'
+import { isLive } from '../sql/joins.js'
+import { and, or, raw, sql } from '../sql/sql.js'
 import { journalled } from '../log/journal.js'
 import { Closure } from '../cascade/closure.js'
 import { hideDescendants, refuseClashInTrash } from '../cascade/hide.js'
 import { lockCascades } from '../cascade/lock.js'
 import { reveal } from '../cascade/reveal/reveal.js'
-import { assignState, type State } from '../cascade/state.js'
+import { lockMoves } from '../cascade/moves.js'
+import { assignState, isBanned, isTrashedItself, type State, unmeasured } from '../cascade/state.js'
 import { type Tally, typeOf } from '../cascade/tally.js'
 import { lockStates } from '../cascade/stored-states.js'
 import { refuseProtectedAccounts } from '../moderation/protected-accounts.js'
-import { hasIds } from '../sql/keys.js'
-import { withTrueCause } from './causes.js'
+import { hasIds, keyOrder } from '../sql/keys.js'
 import { hasStaleMarker, markedTables } from './faults.js'
 
 export type Mend = (
@@ -57,15 +59,33 @@ function recorded(
   })
 }
 
+/** Those of the rows that are live below a trashed row or a banned user. A hidden parent alone may have no cause itself. */
+async function liveUnderCause(
+  { db }: Call,
+  table: Table,
+  ids: readonly string[],
+): Promise<string[]> {
+  const hasCause = hasAncestor(db, table, ROW, {
+    test: (above, alias) => or([isTrashedItself(above, alias), isBanned(above, alias)]),
+    passes: () => true,
+  })
+  const { rows } = await db.run(sql`select (${raw(table.key.at(ROW))})::text as text
+    from ${db.table(table.meta)} ${raw(ROW)}
+    where ${hasIds(table.key, ROW, ids)} and ${unmeasured(and([isLive(table, ROW), hasCause]))}
+    order by ${keyOrder(table.key, ROW)}`)
+  return rows.map(([id]) => id as string)
+}
+
 export const hideRows: Mend = async (call, table, suspects, options) => {
-  await lockCascades(call, table)
-  const ids = await withTrueCause(call, table, await lockIn(call, table, suspects, 'live'))
+  // As in a move, the rows and all that is above them stay as they are until the commit.
+  await lockMoves(call, table, suspects)
+  const ids = await liveUnderCause(call, table, suspects)
   const hidden = await recorded(call, 'trash', table, ids, options, async (tally) => {
     const closure = Closure.of(call.db, table, ids)
     await refuseProtectedAccounts(call, closure)
     const now = new Date()
     await tally
-      .update(closure, table, assignState(table, 'inherited', now), hasIds(table.key, ROW, ids))
+      .update(table, assignState(table, 'inherited', now), hasIds(table.key, ROW, ids))
       .catch(refuseClashInTrash)
     await hideDescendants(closure, tally, now)
     return ids

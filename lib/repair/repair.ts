@@ -14,6 +14,7 @@ import {
   liveUnderHiddenParent,
   type Search,
   staleMarkers,
+  suspectCycles,
 } from './suspects.js'
 
 const DEFAULT_BATCH_SIZE = 1000
@@ -46,17 +47,21 @@ class Repair {
   async run(): Promise<void> {
     await this.sweep(liveUnderHiddenParent, hideRows)
     await this.sweep(hiddenUnderLiveParents, bringBackRows)
-    await this.sweep(hiddenInCycles, bringBackRows)
+    await this.sweep(hiddenInCycles, bringBackRows, await scanning(this.call, suspectCycles))
     // A skipped row is a new cause.
     if (this.result.skipped.length > 0) await this.sweep(liveUnderHiddenParent, hideRows)
     await this.sweep(staleMarkers, clearMarkers)
   }
 
   /** Goes once through each table, in key order. */
-  private async sweep(search: Search, mend: Mend): Promise<void> {
+  private async sweep(
+    search: Search,
+    mend: Mend,
+    tables: readonly Table[] = markedTables(this.call),
+  ): Promise<void> {
     const { batchSize, signal, onProgress } = this.options
     const size = Math.max(PAGE_SIZE, batchSize)
-    for (const table of markedTables(this.call)) {
+    for (const table of tables) {
       let after: string | undefined
       do {
         if (signal?.aborted) return

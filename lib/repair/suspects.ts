@@ -8,7 +8,7 @@ import { and, or, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { isParentOf } from '../cascade/closure.js'
 import { hidesChildren, isInherited, unmeasured } from '../cascade/state.js'
 import { compareId, keyOrder } from '../sql/keys.js'
-import { Faults, hasStaleMarker } from './faults.js'
+import { Faults, hasStaleMarker, markedTables } from './faults.js'
 
 /** The ids after a given one, in order. */
 export interface Page {
@@ -55,10 +55,18 @@ export const hiddenUnderLiveParents: Search = (call, table, page) =>
     sql`${unmeasured(isInherited(table, ROW))} and not ${hasHidingParent(call, table)}`,
   )
 
+/** The tables in which `hiddenInCycles` may find something. */
+export function suspectCycles(call: Call): Promise<readonly Table[]> {
+  const marked = markedTables(call)
+  const inCycles = cascadeGraph(call.em)
+    .components(marked)
+    .flatMap(({ tables, inner }) => (inner.length > 0 ? tables : []))
+  const tables = marked.filter((table) => inCycles.includes(table))
+  return new Faults(call).tablesThatMayHave('hiddenWithoutCause', tables)
+}
+
 /** Rows that hold each other up all have a hidden parent, so only a walk from the true causes finds them. */
 export const hiddenInCycles: Search = async (call, table, page) => {
-  const [own] = cascadeGraph(call.em).components([table])
-  if (!own || own.inner.length === 0) return []
   const faults = new Faults(call)
   const where = sql`${raw(table.key.at(ROW))} in (${faults.ids('hiddenWithoutCause', table)})`
   return pageOf(call, table, page, where, faults.due.with())

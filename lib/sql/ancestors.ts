@@ -1,91 +1,134 @@
-// Questions about what a row cascades from, as conditions on that row.
-import type { EntityMetadata } from '@mikro-orm/core'
-import { cascadeGraph, componentsAlong, type Edge } from '../model/cascade-graph.js'
+// Questions about what rows cascade from.
+import { cascadeGraph, type Edge, reachAgainst, reachAlong } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
-import { and, FALSE, isIn, join, or, raw, sql, type Sql, TRUE } from './sql.js'
-import { equalsId, holdsKey, idType } from './keys.js'
+import { and, FALSE, or, raw, sql, type Sql, WITHOUT_JIT } from './sql.js'
+import { cascadeSql, isParentOf, keyType, type Tables } from './walk/edges.js'
+import { Walk, type WalkOptions } from './walk/walk.js'
 
-/** Names tables in one EntityManager's schema. */
-export interface Tables {
-  em: { schema: string | undefined; config: object }
-  table(meta: EntityMetadata): Sql
-}
+export type { Tables }
+
+/** Up to this many joins, a search is written out path by path. */
+const MOST_JOINS = 12
 
 /** A search from a row towards the roots of its cascades. */
-export interface Climb {
-  /** What is looked for in a parent. */
+export interface Search {
+  /** What is looked for in a row. */
   test(table: Table, alias: string): Sql
   /** Whether the search goes on above a row of this table. */
   passes(table: Table): boolean
 }
 
-const asKeyOf = ({ key }: Table, id: Sql): Sql => sql`(${id})::${raw(idType(key))}`
-
-function isParent({ parent, column, type }: Edge, parentAlias: string, alias: string): Sql {
-  if (column.parts)
-    return and([
-      holdsKey(column, alias, parent.key, parentAlias),
-      type ? isIn(type.column.at(alias), [type.value]) : TRUE,
-    ])
-  const held = raw(column.at(alias))
-  const id = type
-    ? sql`case when ${raw(type.column.at(alias))} = ${type.value} then ${held} end`
-    : held
-  return equalsId(
-    parent.key,
-    parentAlias,
-    column.value.kind === parent.key.value.kind ? id : asKeyOf(parent, id),
-  )
+/** A walk from rows of these tables to all that they cascade from, or along some of the edges only. */
+export function walkUp(
+  db: Tables,
+  from: readonly Table[],
+  options: Pick<WalkOptions<Table, Edge>, 'name' | 'through' | 'carried'>,
+  edges: readonly Edge[] = cascadeGraph(db.em).edges,
+): Walk<Table, Edge> {
+  const tables = reachAgainst(edges, from)
+  return new Walk(cascadeSql(db), {
+    ...options,
+    direction: 'up',
+    tables: [...tables],
+    edges: edges.filter(({ child }) => tables.has(child)),
+  })
 }
 
-/** Asks the row's parents, and goes on above those that are not in the `walked` tables. */
-function askParents(
+/** The edges that lead from these tables to one in which the search can find something. */
+function edgesToSearch(db: Tables, from: readonly Table[], search: Search): Edge[] {
+  const open = cascadeGraph(db.em).edges.filter(
+    ({ child }) => from.includes(child) || search.passes(child),
+  )
+  const above = reachAgainst(open, from)
+  const tested = [...above].filter((table) => search.test(table, 'any') !== FALSE)
+  const below = reachAlong(open, tested)
+  return open.filter(({ parent, child }) => above.has(child) && below.has(parent))
+}
+
+function hasFewPaths(edges: readonly Edge[], table: Table): boolean {
+  const ends = [table]
+  for (const end of ends) {
+    for (const { parent, child } of edges) if (child === end) ends.push(parent)
+    if (ends.length > MOST_JOINS + 1) return false
+  }
+  return true
+}
+
+/** The planner can turn these into joins of whole tables, so a page's total costs far less than a walk for each row. */
+function pathByPath(
   db: Tables,
-  table: Table,
-  alias: string,
-  climb: Climb,
-  walked: readonly Table[],
-): Sql {
-  const above = `${alias}h`
-  const answers = cascadeGraph(db.em)
-    .into(table)
-    .map((edge) => {
-      const { parent } = edge
-      const goesOn = climb.passes(parent) && !walked.includes(parent)
-      const found = or([
-        climb.test(parent, above),
-        goesOn ? hasAncestor(db, parent, above, climb) : FALSE,
-      ])
-      if (found === FALSE) return FALSE
-      return sql`exists (select from ${db.table(parent.meta)} ${raw(above)} where ${and([isParent(edge, above, alias), found])})`
-    })
-  return or(answers)
+  edges: readonly Edge[],
+  search: Search,
+): (table: Table, alias: string) => Sql {
+  return function askParents(table, alias): Sql {
+    const above = `${alias}h`
+    const answers = edges
+      .filter(({ child }) => child === table)
+      .map((edge) => {
+        const found = or([search.test(edge.parent, above), askParents(edge.parent, above)])
+        return sql`exists (select from ${db.table(edge.parent.meta)} ${raw(above)} where ${and([isParentOf(edge, above, alias), found])})`
+      })
+    return or(answers)
+  }
+}
+
+function readMatches(walk: Walk<Table, Edge>, search: Search, columns: Sql): Sql | undefined {
+  return walk.read((table, alias) => {
+    const where = search.test(table, alias)
+    return where === FALSE ? undefined : { columns, where }
+  })
 }
 
 /** Something that the row under the alias cascades from passes the test. */
-export function hasAncestor(db: Tables, { base }: Table, alias: string, climb: Climb): Sql {
-  const passable = cascadeGraph(db.em).edges.filter(({ parent }) => climb.passes(parent))
-  const cycle = componentsAlong(passable, [base]).find(({ tables }) => tables.includes(base))
-  if (!cycle?.inner.length) return askParents(db, base, alias, climb, [])
+export function hasAncestor(db: Tables, { base }: Table, alias: string, search: Search): Sql {
+  const edges = edgesToSearch(db, [base], search)
+  if (hasFewPaths(edges, base)) return pathByPath(db, edges, search)(base, alias)
+  const walk = walkUp(db, [base], { name: `${alias}w` }, edges)
+  const own = edges.filter(({ child }) => child === base)
+  const matches = readMatches(walk, search, raw('1'))
+  return sql`exists (${raw(WITHOUT_JIT)} with recursive ${walk.define(walk.parentsOf(own, alias))} ${matches})`
+}
 
-  const { tables, inner } = cycle
-  const [up, row, parent] = [raw(`${alias}w`), `${alias}r`, `${alias}s`]
-  const place = (table: Table): Sql => raw(String(tables.indexOf(table)))
-  const entry = (table: Table, at: string): Sql =>
-    sql`${place(table)}, (${raw(table.key.at(at))})::text collate "default"`
-  // CASE comes before the cast, because another table's id may not be of this key's kind.
-  const reached = (table: Table): Sql =>
-    sql`${db.table(table.meta)} ${raw(row)} where ${equalsId(table.key, row, asKeyOf(table, sql`case when ${up}.place = ${place(table)} then ${up}.id end`))}`
-  const steps = inner.map(
-    (edge) => sql`select ${entry(edge.parent, parent)}
-      from ${db.table(edge.parent.meta)} ${raw(parent)}, ${reached(edge.child)} and ${isParent(edge, parent, row)}`,
-  )
-  const answers = tables.map(
-    (table) =>
-      sql`exists (select from ${reached(table)} and ${askParents(db, table, row, climb, tables)} offset 0)`,
-  )
-  // UNION ends the walk on cyclic data. OFFSET 0 keeps each step an index probe.
-  return sql`exists (with recursive ${up}(place, id) as (
-      select ${entry(base, alias)} union select step.* from ${up}, lateral (${join(steps, ' union all ')} offset 0) step
-    ) select from ${up} where ${or(answers)})`
+/** What one search from rows of many tables has found. */
+export interface Matches {
+  /** For a WITH RECURSIVE. */
+  definitions: Sql[]
+  /** Selects those of the table's given ids whose row, or a row above it, passes the test. */
+  ids(table: Table): Sql
+  /** The row under the alias is one of those. */
+  includes(table: Table, alias: string): Sql
+}
+
+/**
+ * Searches from the rows whose ids the queries select. All share one walk, where `hasAncestor` for each table would
+ * repeat the graph above it.
+ */
+export function searchFrom(
+  db: Tables,
+  name: string,
+  ids: ReadonlyMap<Table, Sql>,
+  search: Search,
+): Matches {
+  const from = [...ids.keys()]
+  const carried = ['start_place', 'start_id']
+  const walk = walkUp(db, from, { name, carried }, edgesToSearch(db, from, search))
+  const matches = readMatches(walk, search, raw(`${name}.start_place, ${name}.start_id`))
+  const found = raw(`"found:${name}"`)
+  const starts = [...ids].map(([table, select]) => {
+    const entry = walk.entry(table, [raw('id')])
+    return sql`select ${entry}, ${entry} from (${select}) ids(id)`
+  })
+  // The planner expects few rows from an array, and so always looks them up in a hash table.
+  const idsIn = (table: Table): Sql =>
+    matches && ids.has(table)
+      ? sql`select unnest(array(select id from ${found} where place = ${walk.placeOf(table)}))::${raw(keyType(table))}`
+      : raw(`select null::${keyType(table)} where false`)
+  return {
+    definitions: matches
+      ? [walk.define(starts), sql`${found}(place, id) as materialized (${matches})`]
+      : [],
+    ids: idsIn,
+    includes: (table, alias) =>
+      matches && ids.has(table) ? sql`${raw(table.key.at(alias))} in (${idsIn(table)})` : FALSE,
+  }
 }

@@ -38,6 +38,10 @@ export function join(parts: readonly Sql[], separator: string): Sql {
  */
 export const WITHOUT_JIT = '/* without jit */'
 
+export function unionAll(selects: readonly Sql[]): Sql {
+  return join(selects, ' union all ')
+}
+
 export const TRUE = raw('true')
 export const FALSE = raw('false')
 export const ALWAYS: Condition = () => TRUE

@@ -6,6 +6,7 @@ import { measureNeighbours } from './neighbours.js'
 import { measureCascades } from './scale-cascades.js'
 import { measureConsole } from './scale-console.js'
 import { measureExports } from './scale-exports.js'
+import { measureModel } from './scale-model.js'
 import { measureReads } from './scale-reads.js'
 import { measureRepair } from './scale-repair.js'
 import { scoped } from './scope.js'
@@ -40,6 +41,7 @@ const results = await scoped(async (scope) => {
   )
   if (!scale) return measureThroughput(scope, { quick, only, profileDir: profile, wrk })
   if (only?.includes('cascades') ?? true) await measureCascades(quick)
+  if (only?.includes('model') ?? true) await measureModel()
   if (only?.includes('exports') ?? true) await measureExports(quick ? 100_000 : 500_000)
   if (only?.includes('repair') ?? true) await measureRepair(quick ? 100_000 : 1_000_000)
   if (only?.includes('console') ?? true) await measureConsole(quick ? 100_000 : 1_000_000)

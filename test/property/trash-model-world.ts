@@ -35,7 +35,12 @@ export const GRAPHS: Record<string, Graph> = {
 function randomGraph(seed: number): Graph {
   const numbers = fc.sample(fc.noBias(fc.nat(839)), { seed, numRuns: 200 })
   const below = (limit: number): number => numbers.pop()! % limit
-  const types = ['users', 'posts', 'comments', ...[...'abcdefghij'].map((letter) => `${letter}rows`)]
+  const types = [
+    'users',
+    'posts',
+    'comments',
+    ...[...'abcdefghij'].map((letter) => `${letter}rows`),
+  ]
   const graph: Graph = { users: {} }
   for (const [place, type] of types.entries()) {
     const earlier = place === 0 ? [] : ['first', 'second', 'third'].slice(0, 1 + below(3))

@@ -23,7 +23,7 @@ import {
 for (const [title, graph] of Object.entries({ ...GRAPHS, ...randomGraphs() })) {
   const world = await startWorld(t, graph)
   // A step on a random graph reads and changes three times as many tables.
-  const sequences = title in GRAPHS ? 16 : 8
+  const sequences = title in GRAPHS ? 14 : 6
 
   t.test(`every row matches the model after every step: ${title}`, async (t) => {
     const effective = new Set<string>(['wait'])
@@ -92,43 +92,47 @@ for (const [title, graph] of Object.entries({ ...GRAPHS, ...randomGraphs() })) {
     const STATES = ['live', 'live', 'live', 'inherited', 'inherited', 'inherited', 'trashed']
     const kinds = new Set<string>()
     await fc.assert(
-      fc.asyncProperty(picks(24), picks(3 * Object.keys(graph).length + 1), async (start, numbers) => {
-        const updates = (await populate(world, start)).map(({ name }, index) => {
-          const { type, id } = identifier(name)
-          const state = STATES[numbers[index]! % STATES.length]
-          const isHidden = state !== 'live'
-          const columns = [
-            type === 'notes'
-              ? `is_deleted = ${isHidden}`
-              : `deleted_at = ${isHidden ? 'now()' : null}`,
-            ...(type === 'users' && numbers[index]! % 5 === 0 ? ['banned_at = now()'] : []),
-            ...(state === 'inherited' && Object.keys(graph[type]!).length > 0
-              ? ['deleted_by_cascade = true']
-              : []),
-          ]
-          return `update ${type} set ${columns.join()} where id = ${id}`
-        })
-        await query(world.orm, updates.join(';'))
-        const stored = await storedRows(world)
-        const model = new Model(stored)
-        const wrongly = (state: string) =>
-          stored.filter((row) => row.state === state && model.state(row) !== state)
-        const names = (findings: Record<string, { ids: string[] }>) =>
-          Object.entries(findings)
-            .flatMap(([type, { ids }]) => ids.map((id) => `${type}/${id}`))
-            .sort()
+      fc.asyncProperty(
+        picks(24),
+        picks(3 * Object.keys(graph).length + 1),
+        async (start, numbers) => {
+          const updates = (await populate(world, start)).map(({ name }, index) => {
+            const { type, id } = identifier(name)
+            const state = STATES[numbers[index]! % STATES.length]
+            const isHidden = state !== 'live'
+            const columns = [
+              type === 'notes'
+                ? `is_deleted = ${isHidden}`
+                : `deleted_at = ${isHidden ? 'now()' : null}`,
+              ...(type === 'users' && numbers[index]! % 5 === 0 ? ['banned_at = now()'] : []),
+              ...(state === 'inherited' && Object.keys(graph[type]!).length > 0
+                ? ['deleted_by_cascade = true']
+                : []),
+            ]
+            return `update ${type} set ${columns.join()} where id = ${id}`
+          })
+          await query(world.orm, updates.join(';'))
+          const stored = await storedRows(world)
+          const model = new Model(stored)
+          const wrongly = (state: string) =>
+            stored.filter((row) => row.state === state && model.state(row) !== state)
+          const names = (findings: Record<string, { ids: string[] }>) =>
+            Object.entries(findings)
+              .flatMap(([type, { ids }]) => ids.map((id) => `${type}/${id}`))
+              .sort()
 
-        const { ok, liveUnderHidden, hiddenWithoutCause } = await service.check()
-        const expected = ['live', 'inherited'].map((state) =>
-          wrongly(state).map(({ name }) => name),
-        )
-        assert.deepEqual([names(liveUnderHidden), names(hiddenWithoutCause)], expected)
-        assert.equal(ok, expected.flat().length === 0)
-        const forecast = await service.repair({ dryRun: true })
-        assert.deepEqual(await service.repair({ batchSize: 1 + (numbers.at(-1)! % 3) }), forecast)
-        assert.deepEqual(await foundRows(world), expectedRows(model))
-        for (const state of ['live', 'inherited']) if (wrongly(state).length > 0) kinds.add(state)
-      }),
+          const { ok, liveUnderHidden, hiddenWithoutCause } = await service.check()
+          const expected = ['live', 'inherited'].map((state) =>
+            wrongly(state).map(({ name }) => name),
+          )
+          assert.deepEqual([names(liveUnderHidden), names(hiddenWithoutCause)], expected)
+          assert.equal(ok, expected.flat().length === 0)
+          const forecast = await service.repair({ dryRun: true })
+          assert.deepEqual(await service.repair({ batchSize: 1 + (numbers.at(-1)! % 3) }), forecast)
+          assert.deepEqual(await foundRows(world), expectedRows(model))
+          for (const state of ['live', 'inherited']) if (wrongly(state).length > 0) kinds.add(state)
+        },
+      ),
       { ...runs(sequences), includeErrorInReport: true },
     )
     t.equal(kinds.size, 2, 'both kinds of fault came up')

@@ -1,54 +1,75 @@
 import type { Call } from '../../access/call.js'
 import { type DatabaseError, sqlState } from '../../database/database-errors.js'
-import type { RestoreResult } from '../../definition/context.js'
-import type { Component } from '../../model/cascade-graph.js'
+import type { Counts, RestoreResult } from '../../definition/context.js'
 import type { Table } from '../../model/table.js'
+import { searchFrom } from '../../sql/ancestors.js'
 import { ROW } from '../../sql/row-alias.js'
-import { raw, sql } from '../../sql/sql.js'
-import { hasIds } from '../../sql/keys.js'
-import { Closure } from '../closure.js'
+import { FALSE, raw, sql, type Sql } from '../../sql/sql.js'
+import { Closure, type RowIds } from '../closure.js'
 import { hideDescendants } from '../hide.js'
-import { holdWithAncestors } from '../moves.js'
+import { holdAllWithAncestors } from '../moves.js'
+import { selectValues } from '../select-values.js'
+import { HIDING, unmeasured } from '../state.js'
+import { addCounts, knownRows, type Tally, typeOf } from '../tally.js'
 import { lateConflict, settleConflicts } from './restore-conflicts.js'
-import { bringBack, type Leftovers } from './reveal-statement.js'
-import { type Revealing, type Walk, walkFrom } from './revealable.js'
-import { hidesChildren, unmeasured } from '../state.js'
-import type { Tally } from '../tally.js'
+import { Returning } from './returning.js'
+import { bringBack, type Outcome } from './reveal-statement.js'
+import type { Revealing } from './revealable.js'
 
 /** Holds rows that store no trash state through what is above them, and resolves to those that hide their children. */
-async function holdHiding(call: Call, table: Table, ids: readonly string[]): Promise<string[]> {
-  const { db } = call
-  await holdWithAncestors(call, table, ids)
-  const { rows } =
-    await db.run(sql`select (${raw(table.key.at(ROW))})::text from ${db.table(table.meta)} ${raw(ROW)}
-    where ${hasIds(table.key, ROW, ids)} and ${unmeasured(hidesChildren(db, table, ROW))}`)
-  return rows.map(([id]) => id as string)
+async function holdHiding(call: Call, rows: RowIds): Promise<RowIds> {
+  if (rows.size === 0) return rows
+  await holdAllWithAncestors(call, rows)
+  const given = [...rows].map(
+    ([table, ids]) => [table, sql`select unnest(${ids}::text[])`] as const,
+  )
+  const hiding = searchFrom(call.db, 'above', new Map(given), HIDING)
+  if (hiding.definitions.length === 0) return new Map()
+  const lists = given.map(
+    ([table]) => sql`to_json(array(select distinct id::text from (${hiding.ids(table)}) ids(id)))`,
+  )
+  const ids = await selectValues<string[]>(call.db, hiding.definitions, lists)
+  const entries = given.map(([table], place) => [table, ids[place] as string[]] as const)
+  return new Map(entries.filter(([, some]) => some.length > 0))
 }
 
-/** Brings back the component's rows that have no cause in one snapshot, and locks the rest. */
-async function revealOnce(
-  revealing: Revealing,
-  walk: Walk,
-  component: Component,
-): Promise<Leftovers> {
-  const { call, tally, restoring } = revealing
+/** Whoever hid these parents meanwhile passed over our rows, which still looked hidden to them. */
+async function hideAgain({ call, tally }: Revealing, suspects: RowIds): Promise<void> {
+  const stored = [...suspects].filter(([table]) => table.trash)
+  const derived = await holdHiding(call, new Map([...suspects].filter(([table]) => !table.trash)))
+  const lost = new Map([...stored, ...derived])
+  if (lost.size === 0) return
+  await tally.takeBack(() => hideDescendants(Closure.ofAll(call.db, lost), tally, new Date()))
+}
+
+/** The part of the closure that bears on rows which can come back. */
+function returnable(
+  closure: Closure,
+  { root, restoring }: Pick<Revealing, 'root' | 'restoring'>,
+): Promise<Closure> {
   // Without a root to restore, a row can return only if something can hide it by inheritance.
-  const tables = component.tables.filter(({ trash }) => trash?.marker || (trash && restoring.size))
-  if (tables.length === 0) return new Map()
-  for (const table of tables) await settleConflicts(revealing, walk, component, table)
-  const { leftovers, lostParents } = await bringBack(revealing, walk, component, tables).catch(
+  return closure
+    .toward((table) => Boolean(table.trash?.marker) || (table === root && restoring.size > 0))
+    .narrowed()
+}
+
+/** Brings back the closure's rows that have no cause in one snapshot, and locks the rest. */
+async function revealOnce(revealing: Revealing, whole: Closure): Promise<Outcome['stillHidden']> {
+  const closure = await returnable(whole, revealing)
+  if (closure.tables.length === 0) return new Map()
+  await settleConflicts(revealing, closure)
+  const returning = new Returning(revealing, closure)
+  if (returning.tables.length === 0) return new Map()
+  const { stillHidden, lostParents } = await bringBack(revealing, returning).catch(
     (error: unknown) => {
       const collided = ['23505', '23P01'].includes(sqlState(error))
-      throw collided ? lateConflict(call, component, error as DatabaseError) : error
+      throw collided
+        ? lateConflict(revealing.call, returning.tables, error as DatabaseError)
+        : error
     },
   )
-  // Whoever hid these parents meanwhile passed over our rows, which still looked hidden to them.
-  for (const [table, suspects] of lostParents) {
-    const ids = table.trash ? suspects : await holdHiding(call, table, suspects)
-    if (ids.length === 0) continue
-    await tally.takeBack(() => hideDescendants(Closure.of(call.db, table, ids), tally, new Date()))
-  }
-  return leftovers
+  await hideAgain(revealing, lostParents)
+  return stillHidden
 }
 
 /**
@@ -63,16 +84,38 @@ export async function reveal(
   options: Pick<Revealing, 'restoring' | 'skipConflicts' | 'left'>,
 ): Promise<RestoreResult['skipped']> {
   const revealing: Revealing = { call, tally, root: table.base, skipped: [], ...options }
-  const walk = walkFrom(call, new Map([[table.base, ids]]))
-  for (const component of walk.closure.components) {
-    const leftovers = await revealOnce(revealing, walk, component)
-    // Another transaction may have been lifting their other cause, and have left them hidden because of ours.
-    // Both lock them, so the second to do so sees in a fresh snapshot what the first has done.
-    if (leftovers === 'many') await revealOnce(revealing, walk, component)
-    else if (leftovers.size > 0) {
-      const shorter = walkFrom(call, leftovers)
-      await revealOnce(revealing, shorter, shorter.closure.components[0] as Component)
-    }
-  }
+  const closure = Closure.of(call.db, table, ids)
+  const stillHidden = await revealOnce(revealing, closure)
+  // Another transaction may have been lifting their other cause, and have left them hidden because of ours.
+  // Both lock them, so the second to do so sees in a fresh snapshot what the first has done.
+  if (stillHidden === 'many') await revealOnce(revealing, closure)
+  else if (stillHidden.size > 0) await revealOnce(revealing, Closure.ofAll(call.db, stillHidden))
   return revealing.skipped
+}
+
+/**
+ * The rows that a restore of these would bring back, they themselves included, as far as the caller may know of them.
+ * It changes and locks nothing, and does not look for unique values that are taken.
+ */
+export async function countReturning(
+  call: Call,
+  table: Table,
+  ids: readonly string[],
+): Promise<Counts> {
+  const lifted = { root: table.base, restoring: new Set(ids) }
+  const returning = new Returning(lifted, await returnable(Closure.of(call.db, table, ids), lifted))
+  const selects = new Map<Table, Sql>()
+  for (const each of returning.tables) {
+    const known = await knownRows(call, each)
+    if (known === FALSE) continue
+    selects.set(
+      each,
+      sql`(select count(*) from ${call.db.table(each.meta)} ${raw(ROW)} where ${returning.includes(each)} and ${unmeasured(known)})`,
+    )
+  }
+  const counts: Counts = {}
+  const numbers = await returning.select<number>([...selects.values()])
+  for (const [place, each] of [...selects.keys()].entries())
+    addCounts(counts, { [typeOf(call, each)]: numbers[place] as number })
+  return counts
 }

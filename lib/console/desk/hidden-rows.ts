@@ -6,9 +6,10 @@ import { visible } from '../../access/visibility.js'
 import { cascadeGraph } from '../../model/cascade-graph.js'
 import type { TableResource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
-import { equalsId } from '../../sql/keys.js'
-import { and, type Condition, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
-import { keyType, parentKey, pointsAt, tablesAbove } from '../../cascade/closure.js'
+import { walkUp } from '../../sql/ancestors.js'
+import { and, type Condition, join, raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
+import { cascadeSql } from '../../sql/walk/edges.js'
+import { Walk } from '../../sql/walk/walk.js'
 import { isInherited, unmeasured } from '../../cascade/state.js'
 import type { Deletion } from '../browser/answers.js'
 import { openResources, seesTrashOf } from './desk.js'
@@ -19,11 +20,6 @@ const MOST_COUNTED = 1000
 /** A follower has no state of its own, and passes on its parent's. */
 function inherits(table: Table, alias: string): Sql {
   return table.trash ? isInherited(table, alias) : TRUE
-}
-
-/** The key of the row that the walk is at, if that is in the table. CASE comes first, since another table's id may not cast. */
-function keyInWalk(tables: readonly Table[], table: Table): string {
-  return `(case when walk.place = ${tables.indexOf(table)} then walk.id end)::${keyType(table)}`
 }
 
 /** The types whose rows a cascade can hide, and whose trash the caller sees. */
@@ -41,29 +37,32 @@ export async function inheritingResources(call: Call): Promise<TableResource[]> 
 async function rowsUnder(call: Call, table: Table, rootId: Sql): Promise<Sql | undefined> {
   const graph = cascadeGraph(call.em)
   const tables = [...graph.reach([table.base])]
-  const resources = await inheritingResources(call)
-  const steps: Sql[] = []
-  for (const edge of graph.edges.filter(({ parent }) => tables.includes(parent))) {
-    const { parent, child } = edge
-    const types: Sql[] = []
-    for (const resource of resources.filter((each) => each.table.base === child))
-      types.push(
-        sql`when ${(await visible(call, resource, 'only'))('c')} then ${resource.type}::text`,
-      )
-    const type = types.length > 0 ? sql`case ${join(types, ' ')} end` : raw('null::text')
-    const where = and([
-      raw(`walk.place = ${tables.indexOf(parent)}`),
-      pointsAt(edge, 'c', keyInWalk(tables, parent)),
-      unmeasured(inherits(child, 'c')),
-    ])
-    steps.push(sql`select ${raw(`${tables.indexOf(child)}, ${child.key.at('c')}::text collate "default"`)}, ${type}
-      from ${call.db.table(child.meta)} c where ${where}`)
-  }
-  if (steps.length === 0) return undefined
-  return sql`with recursive walk(place, id, type) as (
-      select 0, ${rootId} collate "default", null::text
-      union select step.* from walk, lateral (${join(steps, ' union all ')} offset 0) step
-    ) select type, id from walk where type is not null`
+  const edges = graph.edges.filter(({ parent }) => tables.includes(parent))
+  const walk = new Walk(cascadeSql(call.db), {
+    name: 'walk',
+    direction: 'down',
+    tables,
+    edges,
+    through: (child, alias) => unmeasured(inherits(child, alias)),
+  })
+  const seen = new Map<TableResource, Condition>()
+  for (const resource of await inheritingResources(call))
+    if (edges.some(({ child }) => child === resource.table.base))
+      seen.set(resource, await visible(call, resource, 'only'))
+  const root = walk.entry(table.base, [rootId])
+  const typed = walk.read((each, alias) => {
+    const types = [...seen]
+      .filter(([resource]) => resource.table.base === each)
+      .map(([{ type }, isSeen]) => sql`when ${isSeen(alias)} then ${type}::text`)
+    if (types.length === 0) return undefined
+    const where = sql`(walk.place, walk.id0) <> (${root})`
+    return { columns: sql`case ${join(types, ' ')} end as type, walk.id0 as id`, where }
+  })
+  return (
+    typed &&
+    sql`with recursive ${walk.define([sql`select ${root}`])}
+      select type, id from (${typed}) typed where type is not null`
+  )
 }
 
 export type HiddenCounts = Pick<Deletion, 'counts' | 'more'>
@@ -110,38 +109,15 @@ export async function aboveMatches(
   const { db } = call
   if (matches.size === 0) return new Map()
   const graph = cascadeGraph(call.em)
-  const tables = tablesAbove(
-    db,
-    [...matches.keys()].map(({ table }) => table.base),
+  const tables = [...matches.keys()].map(({ table }) => table.base)
+  const walk = walkUp(db, tables, { name: 'walk', through: inherits })
+  const starts = [...matches].map(([{ table }, where]) => {
+    const parents = unionAll(walk.parentsOf(graph.into(table.base), 'c'))
+    return sql`select above.* from ${db.table(table.meta)} c, lateral (${parents}) above
+      where ${and([inherits(table.base, 'c'), where('c')])}`
+  })
+  const { rows } = await db.run(
+    sql`with recursive ${walk.define(starts)} select place, array_agg(id0) from ${walk.rows} group by place`,
   )
-  const parentsOf = (child: Table, where: Sql): Sql[] => {
-    const parents = graph
-      .into(child)
-      .map(
-        (edge) =>
-          sql`(${raw(String(tables.indexOf(edge.parent)))}, ${parentKey(edge, 'c')}::text collate "default")`,
-      )
-    if (parents.length === 0) return []
-    return [
-      sql`select above.* from ${db.table(child.meta)} c, lateral (values ${join(parents, ', ')}) above(place, id)
-        where ${and([inherits(child, 'c'), where])} and above.id is not null`,
-    ]
-  }
-  const start = [...matches].flatMap(([{ table }, where]) => parentsOf(table.base, where('c')))
-  const steps = tables.flatMap((child) =>
-    parentsOf(
-      child,
-      and([
-        raw(`walk.place = ${tables.indexOf(child)}`),
-        equalsId(child.key, 'c', raw(keyInWalk(tables, child))),
-      ]),
-    ),
-  )
-  const { rows } = await db.run(sql`with recursive walk(place, id) as (
-      (${join(start, ' union all ')})
-      union select step.* from walk, lateral (${join(steps, ' union all ')} offset 0) step
-    ) select place, array_agg(id) from walk group by place`)
-  return new Map(
-    (rows as [number, string[]][]).map(([place, ids]) => [tables[place] as Table, ids]),
-  )
+  return new Map((rows as [number, string[]][]).map(([place, ids]) => [walk.tableAt(place), ids]))
 }

@@ -12,7 +12,7 @@ import { isServed, labelOf } from './counting.js'
 import { columnsAt, identityAt, type RealTable } from './real-tables.js'
 import { equal, type Reference, refersInto } from './references.js'
 import type { Removal } from './removal.js'
-import { goesWithParent } from '../purge-day.js'
+import { type GoingWithParent, goingWithParent } from '../purge-day.js'
 import type { Table } from '../../model/table.js'
 
 export interface Obstacle {
@@ -21,6 +21,8 @@ export interface Obstacle {
   error(ids: string[]): ErrorObject
   /** Where a row that would go shows it by itself: its table, and the test. */
   row?: { table: RealTable; test: Sql }
+  /** What the probe and the test need in the statement's WITH. Obstacles may share these. */
+  definitions?: readonly Sql[]
 }
 
 export interface Circumstances {
@@ -107,11 +109,16 @@ function hiddenByOthers(
   return sql`(${identities(table)}) in (${others}) and ${unmeasured(hidden)}`
 }
 
-/** The rows within a retention of their own, unless they were trashed under a parent that is due. */
-function keptForItself(call: Call, { entity }: RealTable, model: Table, now: Date): Sql {
-  const retained = withinRetention(call.em, model, now)(ROW)
-  if (retained === FALSE || !entity) return retained
-  return sql`(case when ${retained} then not ${goesWithParent(call, entity, ROW, now)} else false end)`
+/** Of the rows that would go although they are within their retention: those that were trashed under a parent that is due. */
+function excusedRows(call: Call, removal: Removal, now: Date): GoingWithParent {
+  const retainedRows = new Map<Table, Sql>()
+  for (const table of removal.plan.tables) {
+    const { entity } = table
+    const retained = entity?.trash ? withinRetention(call.em, entity, now)(ROW) : FALSE
+    if (entity && retained !== FALSE)
+      retainedRows.set(entity, and([removal.contains(table, ROW), unmeasured(retained)]))
+  }
+  return goingWithParent(call, retainedRows, now)
 }
 
 function rowsNotDue(
@@ -119,20 +126,24 @@ function rowsNotDue(
   removal: Removal,
   table: RealTable,
   circumstances: Circumstances,
+  excused: GoingWithParent,
 ): Obstacle[] {
-  const { model } = table
+  const { model, entity } = table
   const now = circumstances.purgeAt
   if (!now || !model?.trash) return []
   const type = labelOf(call, table)
   const error = (fault: string): ErrorObject =>
     problem('still-referenced', `Rows of ${type} below it ${fault}.`)
-  const retained = keptForItself(call, table, model, now)
+  const retained = withinRetention(call.em, model, now)(ROW)
   const strays = hiddenByOthers(removal, table, circumstances)
   const obstacles = [anyTaken(removal, table, isLive(model, ROW), error('are live'))]
-  if (retained !== FALSE)
-    obstacles.push(
-      anyTaken(removal, table, retained, error('are still within their own retention')),
-    )
+  if (retained !== FALSE) {
+    const isKept = entity
+      ? sql`(case when ${retained} then not ${excused.includes(entity, ROW)} else false end)`
+      : retained
+    const obstacle = anyTaken(removal, table, isKept, error('are still within their own retention'))
+    obstacles.push({ ...obstacle, definitions: excused.definitions })
+  }
   if (strays)
     obstacles.push(anyRow(table, strays, error('are hidden for another cause, and may return')))
   return obstacles
@@ -156,9 +167,10 @@ export async function rowsToKeep(
     )
     obstacles.push(anyTaken(removal, accounts, isProtected, error))
   }
-  obstacles.push(
-    ...removal.plan.tables.flatMap((table) => rowsNotDue(call, removal, table, circumstances)),
-  )
+  if (!circumstances.purgeAt) return obstacles
+  const excused = excusedRows(call, removal, circumstances.purgeAt)
+  for (const table of removal.plan.tables)
+    obstacles.push(...rowsNotDue(call, removal, table, circumstances, excused))
   return obstacles
 }
 
@@ -171,6 +183,10 @@ export async function allObstacles(
     ...(await rowsToKeep(call, removal, circumstances)),
     ...(await referringRows(call, removal, circumstances)),
   ]
+}
+
+export function definitionsOf(obstacles: readonly Obstacle[]): Sql[] {
+  return [...new Set(obstacles.flatMap(({ definitions = [] }) => definitions))]
 }
 
 /** One value that answers for all the obstacles, in a statement that starts with the removal's `with`. */
@@ -196,6 +212,8 @@ export async function findObstacles(
   obstacles: readonly Obstacle[],
 ): Promise<ErrorObject[]> {
   if (obstacles.length === 0) return []
-  const { rows } = await call.db.run(sql`${removal.with()} select ${probeAll(obstacles)}`)
+  const { rows } = await call.db.run(
+    sql`${removal.with(...definitionsOf(obstacles))} select ${probeAll(obstacles)}`,
+  )
   return errorsFrom(obstacles, rows[0]?.[0])
 }

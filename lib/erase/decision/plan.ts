@@ -1,7 +1,7 @@
 // What each kind of reference means for a removal. Whatever erases, or says what would be erased, starts here.
 import { type Catalog, loadCatalog } from '../../database/catalog/catalog.js'
 import type { Database } from '../../database/database.js'
-import { type Component, componentsAlong, reachAlong } from '../../model/cascade-graph.js'
+import { componentsAlong, reachAgainst } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
 import { type Blindspot, findBlindspots } from './blindspots.js'
 import { type RealTable, RealTables } from './real-tables.js'
@@ -12,7 +12,6 @@ export interface RemovalPlan {
   roots: RealTable[]
   /** Every table that may lose rows, parents first. */
   tables: RealTable[]
-  components: Component<RealTable, Reference>[]
   /** The rows that refer along these go too. */
   takes: Reference[]
   /** The rows that refer along these block the removal. */
@@ -63,7 +62,6 @@ export function planFrom(db: Database, catalog: Catalog, from: readonly Table[])
   return {
     roots,
     tables: components.flatMap((component) => component.tables),
-    components,
     takes,
     blocks,
     references,
@@ -71,12 +69,21 @@ export function planFrom(db: Database, catalog: Catalog, from: readonly Table[])
   }
 }
 
+/** The plan for a removal whose rows are all in these tables. */
+export function planWithin(plan: RemovalPlan, tables: ReadonlySet<RealTable>): RemovalPlan {
+  const takes = plan.takes.filter(({ parent, child }) => tables.has(parent) && tables.has(child))
+  return {
+    ...plan,
+    tables: plan.tables.filter((table) => tables.has(table)),
+    takes,
+    blocks: plan.blocks.filter(({ parent }) => tables.has(parent)),
+    references: plan.references.filter(({ parent }) => tables.has(parent)),
+  }
+}
+
 /** These tables, and those whose removal takes rows from them. */
 export function tablesAbove({ takes }: RemovalPlan, tables: readonly RealTable[]): Set<RealTable> {
-  return reachAlong(
-    takes.map(({ parent, child }) => ({ parent: child, child: parent })),
-    tables,
-  )
+  return reachAgainst(takes, tables)
 }
 
 /** Link rows that nothing depends on. They are neither counted nor locked. */

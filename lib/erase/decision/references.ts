@@ -5,7 +5,10 @@ import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
 import { tableOf } from '../../model/compile/compile-table.js'
 import { pivotRefersToKey } from '../../orm/referenced-columns.js'
 import { and, isIn, quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
-import { isParentOf, pointsAt, pointsInto } from '../../cascade/closure.js'
+import { isParentOf, pointsAt, pointsInto } from '../../sql/walk/edges.js'
+import type { GraphSql } from '../../sql/walk/graph-sql.js'
+import { castType } from '../../model/keys/id-text.js'
+import type { Column } from '../../model/table.js'
 import { namesOf } from '../../model/keys/key-columns.js'
 import {
   columnsAt,
@@ -66,7 +69,7 @@ export function joins(reference: Reference, child: string, parent: string): Sql 
 }
 
 /** The row under the alias refers to the parent that has this identity. */
-export function refersTo(reference: Reference, alias: string, identity: readonly string[]): Sql {
+function refersTo(reference: Reference, alias: string, identity: readonly string[]): Sql {
   const { edge, parent, columns } = reference
   if (edge) return pointsAt(edge, alias, idIn(parent, identity))
   if (holdsIdentity(reference))
@@ -94,6 +97,21 @@ export function refersInto(reference: Reference, alias: string, identities: Sql)
     sql`(${list(columnsAt(alias, columns))}) in (${values})`,
     isGoverned(reference, alias),
   ])
+}
+
+export const REFERENCE_SQL: GraphSql<RealTable, Reference> = {
+  name: ({ name }) => name,
+  identity: identityAt,
+  // A cast to a column's own length would cut a value short.
+  identityTypes: ({ identity }) =>
+    identity.map((column) => ('value' in column ? castType(column as Column) : column.sqlType)),
+  hasIdentity: (table, alias, identity) => equal(identityAt(table, alias), identity),
+  isChildOf: refersTo,
+  isChildOfAny: refersInto,
+  parentOf: (reference, alias) => ({
+    identity: identityAt(reference.parent, `${alias}p`).map(raw),
+    source: sql`from ${reference.parent.name} ${raw(`${alias}p`)} where ${joins(reference, alias, `${alias}p`)}`,
+  }),
 }
 
 function realKeysTo(tables: RealTables, parent: RealTable): Reference[] {

@@ -4,7 +4,9 @@ import type { Component, Edge } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
 import { ROW } from '../../sql/row-alias.js'
 import { and, FALSE, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
-import { Closure, isParentOf } from '../../cascade/closure.js'
+import { Closure } from '../../cascade/closure.js'
+import { hasAncestor } from '../../sql/ancestors.js'
+import { isParentOf } from '../../sql/walk/edges.js'
 import { compareId, equalsId, hasIds, idType, keyOrder } from '../../sql/keys.js'
 
 /** A parent with more children than this gets statements of its own. */
@@ -12,6 +14,8 @@ const FEW = 10
 const FIRST_CHUNK = 200
 const LATER_CHUNKS = 2000
 const CLIMB = 1000
+/** A table with more ways down to it than this is read in key order, since each way takes statements of its own. */
+const MOST_WAYS = 32
 
 export interface Child {
   id: string
@@ -52,6 +56,8 @@ function someChildren(
 /** The cascade of one row, read a little at a time. */
 export class CascadeReader {
   private readonly closure: Closure
+  private readonly tangled = new Set<Table>()
+  private firstIds: Promise<Map<Table, string[]>> | undefined
 
   constructor(
     private readonly db: Database,
@@ -59,6 +65,15 @@ export class CascadeReader {
     readonly rootId: string,
   ) {
     this.closure = Closure.of(db, root, [rootId])
+    // The number of times that tables are gone through in order to read one.
+    const ways = new Map<Table, number>()
+    for (const { tables, inner, outer } of this.closure.descent.components) {
+      const sum = outer.reduce((total, { parent }) => total + (ways.get(parent) ?? 0), 1)
+      for (const table of tables) {
+        ways.set(table, sum)
+        if (inner.length > 1 || sum > MOST_WAYS) this.tangled.add(table)
+      }
+    }
   }
 
   get tables(): Table[] {
@@ -76,15 +91,23 @@ export class CascadeReader {
     return this.componentOf(table).inner[0]
   }
 
-  /** Whether rows can have several parents inside a cycle, so that no way down is theirs alone. */
+  /** Whether rows can have several parents inside a cycle, or too many ways lead to them to go down each. */
   isTangled(table: Table): boolean {
-    return this.componentOf(table).inner.length > 1
+    return this.tangled.has(table)
   }
 
   /** For a tangled table: this works the whole cascade out. */
   async *inKeyOrder(table: Table, from: string | undefined): AsyncGenerator<Child> {
-    const where = this.isMember(table, ROW)
-    yield* this.chunks(table, where, raw('true, false'), from === undefined ? from : { from })
+    let bound: Bound | undefined = from === undefined ? undefined : { from }
+    if (!bound) {
+      const ids = (await (this.firstIds ??= this.firstInTangled())).get(table) ?? []
+      for (const id of ids) yield { id, own: true, hasReplies: false }
+      if (ids.length < FIRST_CHUNK) return
+      bound = { after: ids.at(-1) as string }
+    }
+    const above = this.closure.toward((each) => each === table)
+    const where = sql`${raw(table.key.at(ROW))} in (${above.with()} ${above.ids(table)})`
+    yield* this.chunks(table, where, raw('true, false'), bound)
   }
 
   async rootRow(): Promise<Child[]> {
@@ -124,7 +147,10 @@ export class CascadeReader {
     return found
   }
 
-  /** Some steps up a tree from a row, which is the first of them. */
+  /**
+   * Some steps up a tree from a row, which is the first of them. This is no `Walk`, which gives a set: a page needs
+   * the path in its order, and only a piece of it.
+   */
   async stepsUp(
     edge: Edge,
     id: string,
@@ -154,8 +180,21 @@ export class CascadeReader {
     return rows.length > 0
   }
 
+  /** One statement serves all the tangled tables, most of which may hold few rows or none. */
+  private async firstInTangled(): Promise<Map<Table, string[]>> {
+    const closure = await this.closure.toward((table) => this.isTangled(table)).narrowed()
+    const tables = closure.tables.filter((table) => this.isTangled(table))
+    const lists = tables.map(
+      (table) => sql`to_json(array(select (${raw(table.key.at(ROW))})::text as text
+        from ${this.db.table(table.meta)} ${raw(ROW)} where ${closure.contains(table, ROW)}
+        order by ${keyOrder(table.key, ROW)} limit ${raw(String(FIRST_CHUNK))}))`,
+    )
+    const ids = await closure.select<string[]>(lists)
+    return new Map(tables.map((table, place) => [table, ids[place] as string[]]))
+  }
+
   private componentOf(table: Table): Component {
-    return this.closure.components.find(({ tables }) => tables.includes(table)) as Component
+    return this.closure.descent.components.find(({ tables }) => tables.includes(table)) as Component
   }
 
   private async *chunks(
@@ -210,21 +249,19 @@ export class CascadeReader {
 
   /** The row is the root, or has a parent in the cascade in another table. */
   private enters(table: Table, alias: string): Sql {
-    if (table === this.root.base) return sql`(${raw(table.key.at(alias))} = ${this.rootId})`
+    if (table === this.root.base) return this.isRoot(table, alias)
     return this.entersBy(this.entrances(table), alias)
   }
 
+  private isRoot(table: Table, alias: string): Sql {
+    return table === this.root.base ? sql`(${hasIds(table.key, alias, [this.rootId])})` : FALSE
+  }
+
   private isMember(table: Table, alias: string): Sql {
-    if (this.isTangled(table))
-      return sql`${raw(table.key.at(alias))} in (${this.closure.with()} ${this.closure.ids(table)})`
-    const edge = this.replyEdge(table)
-    if (!edge) return this.enters(table, alias)
-    const [up, row] = [raw(`${alias}w`), `${alias}a`]
-    const at = sql`from ${this.db.table(table.meta)} ${raw(row)} where ${equalsId(table.key, row, sql`${up}.id`)}`
-    return sql`exists (with recursive ${up}(id) as (
-        select ${raw(table.key.at(alias))}
-        union select step.* from ${up}, lateral (
-          select ${raw(table.key.at('p'))} from ${this.db.table(table.meta)} p, lateral (select * ${at}) c where ${isParentOf(edge, 'p', 'c')} offset 0) step
-      ) select from ${up} where exists (select ${at} and ${this.enters(table, row)} offset 0))`
+    const test = (each: Table, at: string): Sql => this.isRoot(each, at)
+    return or([
+      test(table, alias),
+      hasAncestor(this.db, table, alias, { test, passes: () => true }),
+    ])
   }
 }

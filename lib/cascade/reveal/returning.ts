@@ -1,0 +1,158 @@
+// Which hidden rows have no cause left, as SQL.
+import type { Database } from '../../database/database.js'
+import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
+import type { Table } from '../../model/table.js'
+import { type Matches, searchFrom } from '../../sql/ancestors.js'
+import { isHidden } from '../../sql/joins.js'
+import { hasIds } from '../../sql/keys.js'
+import { ROW } from '../../sql/row-alias.js'
+import { and, type Condition, FALSE, or, raw, sql, type Sql, unionAll } from '../../sql/sql.js'
+import { Descent } from '../../sql/walk/descent.js'
+import { cascadeSql, parentKey } from '../../sql/walk/edges.js'
+import type { Closure } from '../closure.js'
+import { HIDING, isAmong, isBanned, isInherited, isTrashedItself, unmeasured } from '../state.js'
+import type { Revealing } from './revealable.js'
+
+/** The column in which a query about the edge's children has their parent's key. */
+export function parentColumn(db: Database, edge: Edge): string {
+  return `parent${cascadeGraph(db.em).into(edge.child).indexOf(edge)}`
+}
+
+/** Those columns for the table's row under `ROW`. */
+export function parentColumns(db: Database, table: Table): Record<string, Sql> {
+  const edges = cascadeGraph(db.em).into(table)
+  return Object.fromEntries(edges.map((edge) => [parentColumn(db, edge), parentKey(edge, ROW)]))
+}
+
+/** By parent table, the edges into these tables from those whose rows can hide their children. */
+export function edgesFromHiders(db: Database, tables: readonly Table[]): Map<Table, Edge[]> {
+  const graph = cascadeGraph(db.em)
+  const edges = new Map<Table, Edge[]>()
+  for (const edge of tables.flatMap((table) => graph.into(table))) {
+    const { parent } = edge
+    if (parent.trash || parent.ban || graph.isFollower(parent))
+      edges.set(parent, [...(edges.get(parent) ?? []), edge])
+  }
+  return edges
+}
+
+/**
+ * The rows of a closure that come back. A hidden parent inside the closure proves nothing, since it may come back too.
+ * So this starts from the true causes, and keeps hidden whatever descends from one: a row that stays trashed in its
+ * own right, a banned parent, and a hidden parent outside the closure.
+ */
+export class Returning {
+  /** The tables in which rows can come back, parents first. */
+  readonly tables: Table[]
+  private readonly db: Database
+  private readonly closure: Closure
+  private readonly definitions: Sql[] = []
+  private readonly staying: Descent<Table, Edge>
+
+  constructor(
+    private readonly lifted: Pick<Revealing, 'root' | 'restoring'>,
+    closure: Closure,
+  ) {
+    const db = (this.db = closure.db)
+    this.closure = closure.withColumns((table) => ({
+      may_return: this.mayReturn(table),
+      stays_trashed: and([isTrashedItself(table, ROW), sql`not ${this.isRestored(table)}`]),
+      is_banned: isBanned(table, ROW),
+      ...parentColumns(db, table),
+    }))
+    this.tables = this.closure.tables.filter(
+      ({ trash }) => trash?.marker || (trash && lifted.restoring.size > 0),
+    )
+    const roots = this.rowsWithCause(this.defineHidingParents())
+    this.staying = new Descent(cascadeSql(db), { name: 'staying', edges: closure.edges, roots })
+    this.definitions.push(...this.staying.definitions)
+  }
+
+  /** Starts a statement that may use the other methods. */
+  with(...further: Sql[]): Sql {
+    return this.closure.with(...this.definitions, ...further)
+  }
+
+  /** Runs such a statement for some values. */
+  select<Value>(values: readonly Sql[], further: readonly Sql[] = []): Promise<Value[]> {
+    return this.closure.select(values, [...this.definitions, ...further])
+  }
+
+  /** Selects the table's rows that come back unless something else hides them. */
+  candidates(table: Table): Sql {
+    return this.closure.ids(table, raw('may_return'))
+  }
+
+  /** The table's row under `ROW` comes back. */
+  includes(table: Table): Sql {
+    const ids = sql`${this.candidates(table)} except ${this.staying.ids(table)}`
+    // An update asks this again of a row that has changed while it waited.
+    return and([isAmong(table, ROW, ids), unmeasured(this.mayReturn(table))])
+  }
+
+  private isRestored(table: Table): Sql {
+    const { root, restoring } = this.lifted
+    return table === root && restoring.size > 0 ? hasIds(table.key, ROW, [...restoring]) : FALSE
+  }
+
+  private mayReturn(table: Table): Sql {
+    return or([isInherited(table, ROW), and([this.isRestored(table), isHidden(table, ROW)])])
+  }
+
+  /** Defines, for each parent table, the set of those parents that hide their children whatever comes back. */
+  private defineHidingParents(): Map<Table, Sql> {
+    const { db, closure } = this
+    const outside = new Map<Table, Sql>()
+    for (const [parent, edges] of edgesFromHiders(db, closure.tables)) {
+      const keys = unionAll(
+        edges.map(
+          (edge) =>
+            sql`select ${raw(parentColumn(db, edge))} from ${closure.descent.set(edge.child)}`,
+        ),
+      )
+      outside.set(parent, closure.has(parent) ? sql`(${keys}) except ${closure.ids(parent)}` : keys)
+    }
+    const followers = this.searchAbove(outside)
+    const names = new Map<Table, Sql>()
+    for (const [parent, ids] of outside) {
+      const hides = unmeasured(HIDING.test(parent, ROW))
+      const selects = [
+        cascadeGraph(db.em).isFollower(parent)
+          ? followers.ids(parent)
+          : sql`select ${raw(parent.key.at(ROW))} from ${db.table(parent.meta)} ${raw(ROW)}
+              where ${isAmong(parent, ROW, ids)} and ${hides}`,
+      ]
+      if (parent.ban && closure.has(parent)) selects.push(closure.ids(parent, raw('is_banned')))
+      const name = raw(`"hiding:${names.size}"`)
+      names.set(parent, name)
+      // The planner expects few rows from an array, and so always looks them up in a hash table.
+      this.definitions.push(
+        sql`${name}(id) as materialized (select unnest(array(${unionAll(selects)})))`,
+      )
+    }
+    return names
+  }
+
+  /** Only the rows above a follower can tell whether it is hidden. */
+  private searchAbove(parents: ReadonlyMap<Table, Sql>): Matches {
+    const graph = cascadeGraph(this.db.em)
+    const followers = new Map([...parents].filter(([table]) => graph.isFollower(table)))
+    const matches = searchFrom(this.db, 'above', followers, HIDING)
+    this.definitions.push(...matches.definitions)
+    return matches
+  }
+
+  private rowsWithCause(hidingParents: ReadonlyMap<Table, Sql>): Map<Table, Condition> {
+    const { db, closure } = this
+    const roots = new Map<Table, Condition>()
+    for (const table of closure.tables) {
+      const causes = [raw('stays_trashed')]
+      for (const edge of cascadeGraph(db.em).into(table)) {
+        const hiding = hidingParents.get(edge.parent)
+        if (hiding) causes.push(sql`${raw(parentColumn(db, edge))} in (table ${hiding})`)
+      }
+      roots.set(table, (alias) => isAmong(table, alias, closure.ids(table, or(causes))))
+    }
+    return roots
+  }
+}

@@ -1,0 +1,18 @@
+import type { Database } from '../database/database.js'
+import { join, sql, type Sql } from '../sql/sql.js'
+
+/**
+ * Works out values of one SQL type in one statement, in their order. The definitions make its WITH RECURSIVE.
+ * The values come as one array, since a model may have more tables than a row may have columns.
+ */
+export async function selectValues<Value>(
+  db: Database,
+  definitions: readonly Sql[],
+  values: readonly Sql[],
+): Promise<Value[]> {
+  if (values.length === 0) return []
+  const { rows } = await db.run(
+    sql`with recursive ${join(definitions, ', ')} select to_json(array[${join(values, ', ')}])`,
+  )
+  return rows[0]?.[0] as Value[]
+}
