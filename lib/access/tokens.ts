@@ -13,7 +13,10 @@ interface Jwt {
   jwtDecode(options: object): Promise<AnyRecord>
   cookies?: Record<string, string | undefined>
   server: {
-    jwt: { cookie?: { cookieName: string }; options?: { verify?: { extractToken?: unknown } } }
+    jwt: {
+      cookie?: { cookieName: string }
+      options?: { verify?: { extractToken?: unknown; onlyCookie?: boolean } }
+    }
   }
 }
 
@@ -40,12 +43,19 @@ export function invalidCredentials(api: Api, detail: string, cause?: unknown): J
   })
 }
 
+/** Where the host takes its tokens from elsewhere, the Authorization header may be meant for a proxy in front of it. */
+function sendsTokenInHeader(request: FastifyRequest): boolean {
+  const { authorization } = request.headers
+  const { cookie, options } = (request as unknown as Jwt).server.jwt
+  if (authorization === undefined || options?.verify?.onlyCookie) return false
+  const hasOtherSource = Boolean(cookie ?? options?.verify?.extractToken)
+  return !(hasOtherSource && /^Basic\s/i.test(authorization))
+}
+
 function sendsToken(request: FastifyRequest): boolean {
   const { server, cookies } = request as unknown as Jwt
   const { cookie } = server.jwt
-  return (
-    request.headers.authorization !== undefined || Boolean(cookie && cookies?.[cookie.cookieName])
-  )
+  return sendsTokenInHeader(request) || Boolean(cookie && cookies?.[cookie.cookieName])
 }
 
 /** False when the host's @fastify/jwt has nowhere to find one. */

@@ -3,16 +3,15 @@ import type { Route } from '../endpoints/routes.js'
 import type { Api } from '../access/call.js'
 import { failure, JsonApiError, problem, quoted } from '../protocol/errors.js'
 import { sendError } from './errors.js'
-import { splitUrl } from './urls.js'
+import { asRouted, routedPath, splitUrl } from './urls.js'
 
 const RELATIONSHIP_WRITES = { toOne: ['PATCH'], toMany: ['PATCH', 'POST', 'DELETE'] }
 
 interface Mounted {
   api: Api
   routes: readonly Route[]
-  prefix: string[]
-  /** The first segments below the prefix. */
-  resources: Set<string>
+  /** The paths of one segment below the prefix at which routes start. */
+  resources: string[]
 }
 
 function segmentsOf(path: string): string[] {
@@ -37,15 +36,15 @@ function otherMethodsAt(path: string, { server }: FastifyRequest): string[] {
 }
 
 /** Why no route took a request under the prefix. */
-function explain({ routes, prefix }: Mounted, request: FastifyRequest): JsonApiError {
+function explain({ api, routes }: Mounted, request: FastifyRequest): JsonApiError {
   const { method } = request
   const { path } = splitUrl(request)
-  const segments = segmentsOf(path).slice(prefix.length)
-  const here = routes.filter((route) => matches(route.path, segments))
+  const segments = segmentsOf(routedPath(request)).slice(segmentsOf(api.prefix).length)
+  const here = routes.filter((route) => matches(asRouted(request, route.path), segments))
   const allowed = new Set<string>(
     here.flatMap((route) => (route.method === 'GET' ? ['GET', 'HEAD'] : [route.method])),
   )
-  for (const other of otherMethodsAt(path, request)) allowed.add(other)
+  for (const other of otherMethodsAt(routedPath(request), request)) allowed.add(other)
   // A route that matches here was passed over by the router, as it is for an overlong id.
   if (allowed.size === 0 || allowed.has(method))
     return failure('route-not-found', `Nothing is served at ${quoted(path)}.`)
@@ -73,7 +72,7 @@ function explain({ routes, prefix }: Mounted, request: FastifyRequest): JsonApiE
   )
 }
 
-function covers({ prefix }: Mounted, segments: readonly string[]): boolean {
+function covers(prefix: readonly string[], segments: readonly string[]): boolean {
   return prefix.every((part, index) =>
     part.includes(':') ? Boolean(segments[index]) : part === segments[index],
   )
@@ -84,15 +83,16 @@ function covers({ prefix }: Mounted, segments: readonly string[]): boolean {
  * the host's not-found handler was set for that very prefix or a longer one.
  */
 function ownerOf(mounted: readonly Mounted[], request: FastifyRequest): Mounted | undefined {
-  const segments = segmentsOf(splitUrl(request).path)
+  const segments = segmentsOf(routedPath(request))
+  const routed = (path: string): string[] => segmentsOf(asRouted(request, path))
+  const depthOf = ({ api }: Mounted): number => segmentsOf(api.prefix).length
+  const hasResource = (each: Mounted): boolean =>
+    each.resources.some((path) => routed(path)[0] === segments[depthOf(each)])
   const candidates = mounted
-    .filter((each) => covers(each, segments))
-    .sort((left, right) => right.prefix.length - left.prefix.length)
+    .filter(({ api }) => covers(routed(api.prefix), segments))
+    .sort((left, right) => depthOf(right) - depthOf(left))
   const hostDepth = segmentsOf(request.server.prefix.replace(/\/$/, '')).length
-  return (
-    candidates.find(({ prefix, resources }) => resources.has(segments[prefix.length] ?? '')) ??
-    candidates.find(({ prefix }) => prefix.length > hostDepth)
-  )
+  return candidates.find(hasResource) ?? candidates.find((each) => depthOf(each) > hostDepth)
 }
 
 /** An encapsulated instance inherits from its parent. */
@@ -110,12 +110,8 @@ const mountedByRoot = new WeakMap<FastifyInstance, Mounted[]>()
 export function answerUnrouted(app: FastifyInstance, api: Api, routes: readonly Route[]): void {
   const root = rootOf(app)
   const mounted = mountedByRoot.get(root) ?? []
-  mounted.push({
-    api,
-    routes,
-    prefix: segmentsOf(api.prefix),
-    resources: new Set(routes.map(({ path }) => segmentsOf(path)[0] as string)),
-  })
+  const resources = new Set(routes.map(({ path }) => `/${segmentsOf(path)[0]}`))
+  mounted.push({ api, routes, resources: [...resources] })
   if (mountedByRoot.has(root)) return
   mountedByRoot.set(root, mounted)
   root.addHook('preParsing', (request, reply, _payload, done) => {

@@ -26,11 +26,42 @@ function originOf({ options: { baseUrl } }: Api, { protocol, host }: FastifyRequ
   return origin
 }
 
-export function splitUrl({ url }: FastifyRequest): { path: string; queryString: string } {
-  const mark = url.indexOf('?')
+type RouterSwitch =
+  'ignoreTrailingSlash' | 'ignoreDuplicateSlashes' | 'useSemicolonDelimiter' | 'caseSensitive'
+
+/** Fastify takes a router's option at its top level too, and its versions differ in where they report it. */
+function routerHas({ server }: FastifyRequest, name: RouterSwitch, value: boolean): boolean {
+  type Switches = Partial<Record<RouterSwitch, boolean>>
+  const config = server.initialConfig as Switches & { routerOptions?: Switches }
+  return config.routerOptions?.[name] === value || config[name] === value
+}
+
+/** Splits the URL where the router does. */
+export function splitUrl(request: FastifyRequest): { path: string; queryString: string } {
+  const { url } = request
+  const mark = url.search(routerHas(request, 'useSemicolonDelimiter', true) ? /[?#;]/ : /[?#]/)
   // A request to a proxy names its target in full.
   const path = (mark < 0 ? url : url.slice(0, mark)).replace(/^https?:\/\/[^/]*/i, '')
   return { path, queryString: mark < 0 ? '' : url.slice(mark + 1) }
+}
+
+/** A path in the form in which the router compares it, for a request's path and a route's alike. */
+export function asRouted(request: FastifyRequest, given: string): string {
+  let path = given
+  if (routerHas(request, 'ignoreDuplicateSlashes', true)) path = path.replace(/\/{2,}/g, '/')
+  if (routerHas(request, 'ignoreTrailingSlash', true)) path = path.replace(/(?<=.)\/$/, '')
+  return routerHas(request, 'caseSensitive', false) ? path.toLowerCase() : path
+}
+
+/** The request's path in that form. */
+export function routedPath(request: FastifyRequest): string {
+  const { path } = splitUrl(request)
+  try {
+    return asRouted(request, decodeURI(path))
+  } catch {
+    // The router lets a broken escape through for a method that has no route at all.
+    return asRouted(request, path)
+  }
 }
 
 /** The absolute URLs of the API's prefix and of the request's path. */

@@ -235,3 +235,21 @@ t.test('auth with neither @fastify/jwt nor authenticate stops start-up', async (
   const { app } = await withJwt(t, undefined)
   await t.rejects(async () => app.ready(), /needs @fastify\/jwt/)
 })
+
+t.test('a guest behind Basic auth is a guest where tokens come from elsewhere', async (t) => {
+  const cookie = { cookieName: 'token', signed: false }
+  const basic = { authorization: 'Basic YTpi' }
+  const { app, api } = await withJwt(t, { cookie, verify: { onlyCookie: true } })
+  const token = app.jwt.sign({ sub: '1' })
+  t.equal(await caller(api, basic), null)
+  t.equal(await caller(api, bearer(token)), null, 'onlyCookie ignores the header')
+  t.equal((await caller(api, { ...basic, cookie: `token=${token}` })).id, 1)
+  assertError(t, await ask(api, { ...basic, cookie: 'token=nonsense' }), { status: 401 })
+
+  const extractToken = (request: any) => request.headers['x-token']
+  for (const options of [{ cookie }, { verify: { extractToken } }]) {
+    const { api } = await withJwt(t, options)
+    t.equal(await caller(api, basic), null)
+    assertError(t, await ask(api, bearer('nonsense')), { status: 401 })
+  }
+})

@@ -1,4 +1,4 @@
-import { failure, quoted } from '../errors.js'
+import { failure, type JsonApiError, quoted } from '../errors.js'
 
 export const MEDIA_TYPE = 'application/vnd.api+json'
 export const ATOMIC_EXTENSION = 'https://jsonapi.org/ext/atomic'
@@ -79,19 +79,28 @@ export function checkContentType(
   const range = parseRange(header ?? '')
   let fault: string | undefined
   if (range.type === MEDIA_TYPE) fault = objection(range, supported)
-  else if (hasBody)
-    fault = header
-      ? `The media type ${quoted(range.type)} is not supported.`
-      : 'The body has no media type.'
+  else if (hasBody) fault = foreignBodyFault(header)
   if (!fault && required && !extensionsOf(range).includes(required))
     fault = 'This URL needs an extension.'
-  if (fault) {
-    throw failure(
-      'unsupported-media-type',
-      `${fault} Send Content-Type: ${mediaType({ ext: required })}`,
-      { header: 'Content-Type' },
-    )
-  }
+  if (fault) throw unsupportedMediaType(fault, required)
+}
+
+function foreignBodyFault(header: string | undefined): string {
+  return header
+    ? `The media type ${quoted(parseRange(header).type)} is not supported.`
+    : 'The body has no media type.'
+}
+
+function unsupportedMediaType(fault: string, ext?: string): JsonApiError {
+  return failure('unsupported-media-type', `${fault} Send Content-Type: ${mediaType({ ext })}`, {
+    header: 'Content-Type',
+  })
+}
+
+/** The refusal that a body with this Content-Type gets, unless it is JSON:API. */
+export function unsupportedBody(header: string | undefined): JsonApiError | undefined {
+  const isJsonApi = parseRange(header ?? '').type === MEDIA_TYPE
+  return isJsonApi ? undefined : unsupportedMediaType(foreignBodyFault(header))
 }
 
 function acceptedRanges(header: string): (MediaRange & { refused: boolean })[] {
