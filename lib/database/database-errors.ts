@@ -101,9 +101,28 @@ export function poolExhausted(milliseconds: number): JsonApiError {
   return error
 }
 
+/** The state of the driver's error behind this one. */
+function stateBehind(error: unknown): string {
+  if (!(error instanceof Error)) return ''
+  return sqlState(error) || stateBehind(error.cause)
+}
+
+/** A statement took more time, memory or temporary files than the server allows, which a smaller one may not. */
+export function exceededServerLimit(error: unknown): boolean {
+  return /^(57014|55P03|53200|53400)$/.test(stateBehind(error))
+}
+
+/** The role may not make temporary tables. It has the code of a refused write, but the caller is not to blame. */
+export function lacksTempPrivilege(error: unknown): boolean {
+  return (
+    sqlState(error) === '42501' &&
+    (error as { routine?: string }).routine === 'InitTempTableNamespace'
+  )
+}
+
 /** A write that met a standby, as a primary may have become. */
 export function isReadOnly(error: unknown): boolean {
-  return error instanceof Error && (sqlState(error) === '25006' || isReadOnly(error.cause))
+  return stateBehind(error) === '25006'
 }
 
 /** A value that its type refuses, a type that is gone, an operator that is missing, or a result of another type. */

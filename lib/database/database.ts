@@ -5,11 +5,13 @@ import { type Limits } from '../protocol/limits.js'
 import {
   isLostStatement,
   isOutOfReach,
+  lacksTempPrivilege,
   mayBeStale,
   noteStatement,
   orUnavailable,
 } from './database-errors.js'
-import { compile, quote, raw, type Runnable, type Sql } from '../sql/sql.js'
+import { compile, quote, raw, type Runnable, type Sql, WITHOUT_JIT } from '../sql/sql.js'
+import { publishIfWaited } from '../definition/metrics.js'
 import { JsonApiError } from '../protocol/errors.js'
 import { LazyManager, type Manager } from './lazy-manager.js'
 import { markDown, pickReplica } from './replicas.js'
@@ -48,6 +50,10 @@ export interface Relay {
 const TOO_LONG_FOR_JIT = 20_000
 const JIT_OFF: Statement = { text: 'set local jit = off', values: [] }
 
+function wouldWasteJit(text: string): boolean {
+  return text.length > TOO_LONG_FOR_JIT || text.includes(WITHOUT_JIT)
+}
+
 /** The ORM configurations whose connections were seen to lose prepared statements. */
 const unprepared = new WeakSet<object>()
 
@@ -68,7 +74,7 @@ export class Database {
     private readonly manager: Manager,
     private readonly settings: DatabaseSettings,
     private readonly plainRead: PlainRead = false,
-    /** A plain read is dropped if this request's client hangs up before it has a connection. */
+    /** For the metrics. A plain read is also dropped if its client hangs up before it has a connection. */
     private readonly request?: FastifyRequest,
   ) {}
 
@@ -147,25 +153,31 @@ export class Database {
     const { em, server } = this
     const { text: ownText, values, holdsValues } = compile(fragment)
     const text = em.config.get('onQuery')(ownText, values)
-    const prepared = prepare && !holdsValues ? preparedFor(text) : undefined
-    const statement: Statement = {
-      text: prepared?.text ?? text,
-      values,
-      name: prepared?.name,
-      rowMode: 'array',
-    }
+    const prepared = prepare && !holdsValues ? preparedFor(text, values.length) : undefined
+    const statement: Statement = prepared
+      ? {
+          text: prepared.text,
+          values: values.concat(prepared.nulls),
+          name: prepared.name,
+          rowMode: 'array',
+        }
+      : { text, values, rowMode: 'array' }
     const started = Date.now()
     let result: StatementResult | undefined
     try {
       return (result = await this.send(statement, server))
     } catch (error) {
       noteStatement(error, { statement: fragment, wasPrepared: prepared !== undefined })
+      if (lacksTempPrivilege(error))
+        throw new Error('The role needs the TEMP privilege.', { cause: error })
       if (mayBeStale(error)) forgetPrepared(text)
       else if (isLostStatement(error)) this.stopPreparing()
       else if (!this.leavesReplica(error, server)) throw orUnavailable(error)
       if (em.isInTransaction()) throw error
     } finally {
-      logStatement(em, server, statement, Date.now() - started, result)
+      const took = Date.now() - started
+      if (result) publishIfWaited(text, took, this.request)
+      logStatement(em, server, { text, values }, took, result)
     }
     return this.run(fragment)
   }
@@ -194,7 +206,7 @@ export class Database {
   }
 
   private send(statement: Statement, server: object): Promise<StatementResult> {
-    const avoidsJit = statement.text.length > TOO_LONG_FOR_JIT
+    const avoidsJit = wouldWasteJit(statement.text)
     const query = (connection: PooledConnection): Promise<StatementResult> => {
       if (this.plainRead && this.request?.raw.aborted) return Promise.reject(hungUp())
       closeRemoved(connection.client)

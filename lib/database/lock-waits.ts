@@ -95,6 +95,11 @@ export class LockWait {
     if (!this.seat) this.inSavepoint ??= lockTimeoutIn(error)
   }
 
+  /** True once a savepoint has met a lock that this attempt may not wait for. */
+  get mustStartOver(): boolean {
+    return this.inSavepoint !== undefined
+  }
+
   private refuseCaughtTimeout(): void {
     if (this.inSavepoint) throw this.inSavepoint
   }

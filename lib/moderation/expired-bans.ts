@@ -1,6 +1,7 @@
 // Lifts the bans whose time is up, as an unban by nobody. The account's lock makes sure that it happens once.
 import { Call } from '../access/call.js'
 import { visible } from '../access/visibility.js'
+import { exceededServerLimit } from '../database/database-errors.js'
 import { transact } from '../transactions/transaction.js'
 import { hasExpired, storedBan } from '../model/bans.js'
 import { hasTable, type TableResource } from '../model/model.js'
@@ -33,12 +34,13 @@ export function liftExpiredBan(
   })
 }
 
-/** The ban is over even if a hook keeps it from being lifted, so that is logged, and left for the next attempt. */
+/** The ban is over even if a hook or a timeout keeps it from being lifted, so that is logged, and left for the next attempt. */
 export async function tryToLift(call: Call, accounts: TableResource, id: string): Promise<boolean> {
   try {
     return await liftExpiredBan(call, accounts, id)
   } catch (error) {
-    if (error instanceof JsonApiError && error.statusCode === 503) throw error
+    const isUnavailable = error instanceof JsonApiError && error.statusCode === 503
+    if (isUnavailable && !exceededServerLimit(error)) throw error
     call.api.log.error(
       { err: error, type: accounts.type, id },
       'an expired ban could not be lifted',

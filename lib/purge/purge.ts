@@ -1,8 +1,10 @@
 import type { Call } from '../access/call.js'
 import { visible } from '../access/visibility.js'
 import { expireCatalog } from '../database/catalog/catalog.js'
-import { mayBeStale, sqlState } from '../database/database-errors.js'
+import { exceededServerLimit, mayBeStale, sqlState } from '../database/database-errors.js'
 import { checkDeferred } from '../database/deferred-constraints.js'
+import { LockWait } from '../database/lock-waits.js'
+import { Transaction } from '../database/transaction.js'
 import { transact } from '../transactions/transaction.js'
 import type { PurgeOptions, PurgeResult } from '../definition/context.js'
 import type { TableResource } from '../model/model.js'
@@ -50,17 +52,21 @@ function isAnonymized({ softDelete }: TableResource): boolean {
   return softDelete?.onExpiry === 'anonymize'
 }
 
-/** Whether the error says something about the rows, as a hook's or a trigger's does, and not about the database's state. */
+/** Whether the error says something about the rows, as a hook's, a trigger's or a timeout does, and not about the database's state. */
 function concernsRows(error: unknown): boolean {
+  if (exceededServerLimit(error)) return true
   if (error instanceof JsonApiError) return error.statusCode < 500
   return !/^(08|25|40|5[3578])...$/.test(sqlState(error)) && !mayBeStale(error)
 }
 
 function whyBlocked({ api, caller }: Call, type: string, id: string, error: unknown): string {
-  if (error instanceof JsonApiError) return error.message
+  const isTooMuch = exceededServerLimit(error)
+  if (error instanceof JsonApiError && !isTooMuch) return error.message
   const log = caller.request?.log ?? api.log
   log.error({ err: error, type, id }, 'a row could not be purged')
-  return 'A hook or the database failed on it. The server log has the error.'
+  return isTooMuch
+    ? 'Removing it passed a limit of the database, such as statement_timeout or lock_timeout. The server log has the error.'
+    : 'A hook or the database failed on it. The server log has the error.'
 }
 
 /** Removes the rows together, or in a dry run finds that it could. Throws, with nothing changed, when it cannot. */
@@ -106,7 +112,8 @@ async function purgeRows(
   try {
     return await removeTogether(call, resource, ids, run, optimistic)
   } catch (error) {
-    if (!concernsRows(error)) throw error
+    const mustStartOver = Transaction.of(call.em)?.attached(LockWait)?.mustStartOver
+    if (mustStartOver || !concernsRows(error)) throw error
     const [id = ''] = ids
     if (ids.length === 1) {
       if (optimistic) return purgeRows(call, resource, ids, run)
@@ -179,7 +186,8 @@ async function commitBatch(
   try {
     return await purgeBatch(call, resource, after, run)
   } catch (error) {
-    if (call.em.isInTransaction() || !sqlState(error) || !concernsRows(error)) throw error
+    const failedAtCommit = sqlState(error) && concernsRows(error) && !exceededServerLimit(error)
+    if (call.em.isInTransaction() || !failedAtCommit) throw error
     return purgeBatch(call, resource, after, { ...run, checksDeferred: true })
   }
 }

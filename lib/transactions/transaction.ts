@@ -5,9 +5,10 @@ import { Call } from '../access/call.js'
 import { isLostStatement, mayBeStale, sqlState, unavailable } from '../database/database-errors.js'
 import { LockWait } from '../database/lock-waits.js'
 import { Transaction } from '../database/transaction.js'
-import { type LockWaitEvent, lockWaits, retries, type RetryEvent } from '../definition/metrics.js'
+import { lockWaits, publish, retries, type RetryEvent } from '../definition/metrics.js'
 import { sql, type Runnable } from '../sql/sql.js'
 import { attempt, type Committed, type Work } from './attempt.js'
+import { handlerTimeoutOf } from './interruptions.js'
 
 export { defaultsToReadCommitted } from './attempt.js'
 
@@ -40,16 +41,20 @@ function retryCause(error: unknown, isOutermost: boolean): RetryEvent['cause'] |
 }
 
 /** Publishes a wait that cut an attempt short. `outlasting` is false for any other failure. */
-async function reportingWait(started: number, outlasting: Promise<boolean>): Promise<boolean> {
+async function reportingWait(
+  { caller: { request } }: Call,
+  started: number,
+  outlasting: Promise<boolean>,
+): Promise<boolean> {
   const report = (timedOut: boolean): void =>
-    lockWaits.publish({ duration: performance.now() - started, timedOut } satisfies LockWaitEvent)
+    publish(lockWaits, { duration: performance.now() - started, timedOut }, request)
   const waited = await outlasting.catch((error: unknown) => {
     report(true)
     throw error
   })
   if (!waited) return false
   report(false)
-  retries.publish({ cause: 'lock-wait' } satisfies RetryEvent)
+  publish(retries, { cause: 'lock-wait' }, request)
   return true
 }
 
@@ -82,14 +87,15 @@ async function keepTrying<T>(
     try {
       return await attempt(outer, work)
     } catch (error) {
+      if (wait && handlerTimeoutOf(outer)) throw error
       if (!wait) Transaction.joinedBy(outer.em)?.attached(LockWait)?.noteSavepointFailure(error)
-      if (wait && (await reportingWait(started, wait.outlast(error, probe)))) continue
+      if (wait && (await reportingWait(outer, started, wait.outlast(error, probe)))) continue
       const cause = retryCause(error, wait !== undefined)
       if (!cause) throw error
       if (++collisions === MAX_ATTEMPTS)
         throw unavailable('The request kept colliding with others. Try again shortly.', error)
       metStaleStatement ||= cause === 'stale-statement'
-      retries.publish({ cause } satisfies RetryEvent)
+      publish(retries, { cause }, outer.caller.request)
       await sleep(Math.random() * 5 * 2 ** collisions)
     }
   }

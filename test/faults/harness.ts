@@ -1,10 +1,11 @@
 import { fork } from 'node:child_process'
+import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Utils } from '@mikro-orm/core'
 import pg from 'pg'
 import { checkResponse } from '../support/check-response.js'
-import type { HasTeardown } from '../support/database.js'
+import { createDatabase, type HasTeardown, runSql } from '../support/database.js'
 import { count } from './forum.js'
 
 /** Keeps the drivers from printing each lost connection. */
@@ -84,4 +85,15 @@ export async function startInstance(
   const [address] = await Promise.race([once(child, 'message'), exited])
   if (typeof address !== 'string') throw new Error('The instance did not start.')
   return { address, kill }
+}
+
+/** A role without privileges. Roles outlive databases, so make it before the database that grants it any. */
+export async function createRole(t: HasTeardown) {
+  const serverUrl = await createDatabase(t)
+  const name = `role_${randomBytes(8).toString('hex')}`
+  await runSql(serverUrl, `create role ${name} login password 'secret'`)
+  t.teardown(() => runSql(serverUrl, `drop role ${name}`))
+  const at = (url: string) =>
+    Object.assign(new URL(url), { username: name, password: 'secret' }).href
+  return { name, at }
 }

@@ -1,4 +1,5 @@
 import type { EntityMetadata } from '@mikro-orm/core'
+import { checkDriver } from '../check-driver.js'
 import type { Database } from '../database.js'
 import {
   columnNames,
@@ -90,6 +91,8 @@ const catalogs = new WeakMap<object, { catalog: Catalog; readAt: number }>()
 export async function loadCatalog(db: Database): Promise<Catalog> {
   const known = catalogs.get(db.em.config)
   if (known && Date.now() - known.readAt < MAX_AGE) return known.catalog
+  // These are the first statements of a start-up.
+  if (!known && !db.em.isInTransaction()) await checkDriver(db)
   const catalog = (await db.run(CATALOG)).rows[0]?.[0] as Catalog
   catalogs.set(db.em.config, { catalog, readAt: Date.now() })
   return catalog

@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import { closePrepared, type PgClient } from '../../orm/connections/pg-client.js'
 import { digest } from '../../protocol/headers/etag.js'
+import { type Pinned, pinColumnTypes } from './parameter-types.js'
 
 export const STATEMENT_PREFIX = 'jsonapi_'
 
@@ -12,10 +13,8 @@ const MAX_TEXT_LENGTH = 20_000
 const MAX_CANDIDATES = 1000
 const USES_BEFORE_PREPARING = 3
 
-export interface Prepared {
+export interface Prepared extends Pinned {
   name: string
-  /** What to send, which may end in a comment. */
-  text: string
   lastUse: number
 }
 
@@ -46,20 +45,21 @@ function hasRecurred(text: string): boolean {
   return false
 }
 
-function admit(text: string): Prepared {
+function admit(text: string, parameterCount: number): Prepared {
   while (prepared.size >= MAX_PREPARED || totalLength + text.length > MAX_TOTAL_LENGTH)
     remove(leastRecentlyUsed())
-  const sent = text + revision
-  const entry = { name: STATEMENT_PREFIX + digest(sent), text: sent, lastUse: 0 }
+  const pinned = pinColumnTypes(text + revision, parameterCount)
+  const entry = { ...pinned, name: STATEMENT_PREFIX + digest(pinned.text), lastUse: 0 }
   prepared.set(text, entry)
   totalLength += text.length
   return entry
 }
 
 /** Counts one use of the text. Undefined while it is not worth preparing. */
-export function preparedFor(text: string): Prepared | undefined {
+export function preparedFor(text: string, parameterCount: number): Prepared | undefined {
   let entry = prepared.get(text)
-  if (!entry && text.length <= MAX_TEXT_LENGTH && hasRecurred(text)) entry = admit(text)
+  if (!entry && text.length <= MAX_TEXT_LENGTH && hasRecurred(text))
+    entry = admit(text, parameterCount)
   if (entry) entry.lastUse = ++clock
   return entry
 }

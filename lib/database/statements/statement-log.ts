@@ -1,4 +1,4 @@
-// Reports our statements to the ORM's logger and slow-query log, in the form of its own, and their waits to the metrics.
+// Reports our statements to the ORM's logger and slow-query log, in the form of its own.
 import type { LogContext } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import {
@@ -7,7 +7,6 @@ import {
   type Statement,
   type StatementResult,
 } from '../../orm/versions.js'
-import { publishIfWaited } from '../../definition/metrics.js'
 
 function withValues(em: EntityManager, { text, values }: Statement): string {
   const literal = (value: unknown): string =>
@@ -27,7 +26,6 @@ export function logStatement(
   took: number,
   result: StatementResult | undefined,
 ): void {
-  if (result) publishIfWaited(statement.text, took)
   const context: LogContext = { params: statement.values, id: em.id, ...loggerContextOf(em), took }
   if (!result) context.level = 'error'
   else if (result.rows.length === 0 && result.rowCount) context.affected = result.rowCount

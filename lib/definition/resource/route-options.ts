@@ -17,4 +17,13 @@ export type RouteOptions = Pick<
   | 'onSend'
   | 'onResponse'
   | 'onError'
->
+> & {
+  /**
+   * Milliseconds after which Fastify answers 503, in versions that have this option. A write is then rolled back.
+   * Default: the server's `handlerTimeout`.
+   *
+   * @example
+   * route: { handlerTimeout: 5000 }
+   */
+  handlerTimeout?: number
+}

@@ -203,6 +203,7 @@ export const ERRORS = keysOf<ErrorOptions>({ mappers: 0, translate: 0, exposeSta
 export const ROUTE = keysOf<RouteOptions>({
   config: 0,
   constraints: 0,
+  handlerTimeout: 0,
   logLevel: 0,
   onRequest: 0,
   preParsing: 0,

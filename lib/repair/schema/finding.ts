@@ -12,6 +12,7 @@ export interface Finding {
     | 'column-missing'
     | 'row-level-security'
     | 'rewrite-rule'
+    | 'temp-not-granted'
   /** The fault and its remedy, the SQL included. */
   message: string
   /** What mends it, where SQL can. */

@@ -6,6 +6,7 @@ import { cascadeGraph } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
 import { quote } from '../../sql/sql.js'
 import { schemaWarnings } from './schema-warnings.js'
+import { missingTempPrivilege } from './privileges.js'
 import type { Finding } from './finding.js'
 import { missingColumns, missingTable } from './missing-columns.js'
 import { missingUniques } from './missing-uniques.js'
@@ -45,6 +46,7 @@ export async function schemaFindings(db: Database, api: Api): Promise<Finding[]>
   const findings = [
     ...relationKeyFindings(db, catalog, api.registry),
     ...schemaWarnings(db, catalog, served),
+    ...(await missingTempPrivilege(db, api.registry)),
   ]
   for (const table of usedTables(db, served, api.audit)) {
     const isAudit = table === api.audit
