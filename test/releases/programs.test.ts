@@ -1,6 +1,6 @@
 // A program written against a release compiles and runs on today's lib/, with its schema unmigrated.
 import { spawnSync } from 'node:child_process'
-import { cpSync, rmSync } from 'node:fs'
+import { cpSync, existsSync, rmSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import t from 'tap'
 import { checkOut, RELEASES } from './releases.js'
@@ -8,6 +8,7 @@ import { checkOut, RELEASES } from './releases.js'
 const TESTS_OF_THE_EXAMPLE = [
   'example/test/posts.test.ts',
   'test/example/accounts.test.ts',
+  'test/example/erasure.test.ts',
   'test/example/undo.test.ts',
 ]
 
@@ -21,7 +22,8 @@ for (const release of RELEASES) {
     const { status, stdout } = spawnSync(process.execPath, [tsc], { cwd, encoding: 'utf8' })
     t.strictSame({ status, stdout }, { status: 0, stdout: '' }, 'it compiles')
 
-    for (const file of TESTS_OF_THE_EXAMPLE) {
+    // An early release has only some of them.
+    for (const file of TESTS_OF_THE_EXAMPLE.filter((each) => existsSync(join(cwd, each)))) {
       await t.spawn(process.execPath, ['--import=tsx', file], { cwd }, file)
     }
   })

@@ -7,12 +7,14 @@ import type { HasTeardown } from '../support/database.js'
 export interface Release {
   version: string
   commit: string
+  /** The version of what it stores. 2 added timed bans, history and anonymized rows. */
+  format: number
 }
 
 /** Every release whose programs and data must keep working. A new release adds its line. */
 export const RELEASES: readonly Release[] = [
-  { version: '0.1', commit: 'e9b2eac89a7133788c9bbd4bb49f5ba7577e653a' },
-  { version: '0.2', commit: 'f3385f8081b1cba25a29a62d389c1b0a3b0fe342' },
+  { version: '0.1', commit: 'e9b2eac89a7133788c9bbd4bb49f5ba7577e653a', format: 1 },
+  { version: '0.2', commit: 'f3385f8081b1cba25a29a62d389c1b0a3b0fe342', format: 2 },
 ]
 
 /** Unpacks a release from git's history into a temporary folder that uses today's packages. */

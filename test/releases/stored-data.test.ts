@@ -2,74 +2,10 @@
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
-import { createDatabase, runSql } from '../support/database.js'
+import { createDatabase } from '../support/database.js'
 import { checkOut, RELEASES } from './releases.js'
-import { PASSWORD, runExample, type RunningExample } from './running-example.js'
-
-const TRASHABLE = ['users', 'posts', 'comments', 'reviews', 'lists', 'tags']
-const REASON = 'Spam: "größer" \\ 100% 🙂'
-
-/** The example's accounts and routes, on whichever version is running. */
-class Site {
-  tokens: Record<string, string> = {}
-  ids: Record<string, string> = {}
-
-  constructor(public example: RunningExample) {}
-
-  async signIn(name: string, route = 'login') {
-    const account = { name, email: `${name}@example.test`, password: PASSWORD }
-    const { body } = await this.example.send(null, 'POST', `/auth/${route}`, account)
-    if (!body.token) throw new Error(`${name} got no token: ${JSON.stringify(body)}`)
-    this.tokens[name] = body.token
-    this.ids[name] = body.id
-  }
-
-  async statusOf(token: string) {
-    return (await this.example.send(token, 'GET', '/me')).status
-  }
-
-  attempt(name: string, method: string, path: string, body?: object) {
-    return this.example.send(this.tokens[name], method, `/api/v1/${path}`, body)
-  }
-
-  async send(name: string, method: string, path: string, body?: object) {
-    const answer = await this.attempt(name, method, path, body)
-    if (answer.status >= 300) throw new Error(`${method} ${path}: ${JSON.stringify(answer)}`)
-    return answer.body
-  }
-
-  async create(name: string, type: string, attributes: object, linkage: object = {}) {
-    const relationships = Object.fromEntries(
-      Object.entries(linkage).map(([field, data]) => [field, { data }]),
-    )
-    const { data } = await this.send(name, 'POST', type, {
-      data: { type, attributes, relationships },
-    })
-    return { type, id: data.id }
-  }
-
-  /** The ids of the live resources, by type. */
-  async live() {
-    const ids = {}
-    for (const type of TRASHABLE) {
-      const { data } = await this.send('admin', 'GET', `${type}?sort=id&page[size]=100`)
-      ids[type] = data.map(({ id }) => id)
-    }
-    return ids
-  }
-
-  /** Every resource that an admin can read, with its trash state, by type. */
-  async everything() {
-    const resources = {}
-    for (const type of [...TRASHABLE, 'sites', 'audit-events']) {
-      const filter = TRASHABLE.includes(type) ? '&filter[with-trashed]=true' : ''
-      const { data } = await this.send('admin', 'GET', `${type}?sort=id&page[size]=100${filter}`)
-      // A related link's query is no stored data, and differs between versions.
-      resources[type] = JSON.parse(JSON.stringify(data).replaceAll('?page%5Ball%5D=true', ''))
-    }
-    return resources
-  }
-}
+import { runExample } from './running-example.js'
+import { cutToShape, REASON, Site, storedRows } from './site.js'
 
 /** Adds content, and returns the trashes and bans to make of it. They overlap on purpose. */
 async function fill(site: Site) {
@@ -112,38 +48,20 @@ async function fill(site: Site) {
   }
 }
 
-/** Frank has two banned accounts in the trash and a live one, all with one email. Grace has only the first kind. */
-async function reuseBannedEmail(site: Site, act: (id: string, action: string) => Promise<unknown>) {
-  const closed: string[] = []
-  for (const name of ['frank', 'frank', 'grace']) {
-    await site.signIn(name, 'register')
-    for (const action of ['ban', 'trash']) await act(site.ids[name], action)
-    closed.push(site.ids[name])
-  }
+/** Registers an account, bans it and trashes it. Returns its id. */
+async function closeAccount(site: Site, name: string) {
+  await site.signIn(name, 'register')
+  for (const action of ['ban', 'trash'])
+    await site.act('moderator', { type: 'users', id: site.ids[name] }, action)
+  return site.ids[name]
+}
+
+/** Leaves Frank two banned accounts in the trash and a live one, all with one email. Returns the first. */
+async function reuseBannedEmail(site: Site) {
+  const first = await closeAccount(site, 'frank')
+  await closeAccount(site, 'frank')
   await site.signIn('frank', 'register')
-  return closed[0]
-}
-
-/** Every row of the application's tables, by table. */
-async function storedRows(url: string) {
-  const tables = await runSql(
-    url,
-    `select tablename from pg_tables where schemaname = 'public' and tablename !~ 'migrations'`,
-  )
-  const rows = {}
-  for (const { tablename } of tables) {
-    rows[tablename] = await runSql(url, `select * from "${tablename}" order by 1, 2`)
-  }
-  return rows
-}
-
-/** `today` without the members that `before` lacks: a later version may add some, but no items. */
-function cutToShape(today: any, before: any): unknown {
-  if (Array.isArray(today)) return today.map((item, index) => cutToShape(item, before?.[index]))
-  if (today?.constructor !== Object || before?.constructor !== Object) return today
-  return Object.fromEntries(
-    Object.keys(before).map((key) => [key, cutToShape(today[key], before[key])]),
-  )
+  return first
 }
 
 for (const release of RELEASES) {
@@ -152,21 +70,19 @@ for (const release of RELEASES) {
     const storage = { DATABASE_URL: await createDatabase(t), DATA_DIR: join(folder, '.data') }
     const sitesFile = () => readFile(join(storage.DATA_DIR, 'sites.json'), 'utf8')
     const site = new Site(await runExample(t, folder, storage))
-    const act = (by: string, { type, id }, action: string) =>
-      site.send(by, 'POST', `${type}/${id}/-actions/${action}`, { meta: { reason: REASON } })
 
     const { steps, trashedByStaff } = await fill(site)
     const tokenBeforeLiftedBan = site.tokens.erin
-    await act('moderator', { type: 'users', id: site.ids.erin }, 'ban')
-    await act('moderator', { type: 'users', id: site.ids.erin }, 'unban')
+    await site.act('moderator', { type: 'users', id: site.ids.erin }, 'ban')
+    await site.act('moderator', { type: 'users', id: site.ids.erin }, 'unban')
     await site.signIn('erin')
-    const reused = await reuseBannedEmail(site, (id, action) =>
-      act('moderator', { type: 'users', id }, action),
-    )
+    await closeAccount(site, 'grace')
+    // From format 2 on, a unique index keeps a banned account's email from being reused.
+    const reused = release.format === 1 ? await reuseBannedEmail(site) : undefined
     const done = []
     for (const step of steps) {
       const liveBefore = await site.live()
-      const { meta } = await act(step.by, step.on, step.action)
+      const { meta } = await site.act(step.by, step.on, step.action)
       done.push({ ...step, liveBefore, counts: meta.counts })
     }
     const resources = await site.everything()
@@ -177,7 +93,9 @@ for (const release of RELEASES) {
     site.example = await runExample(t, '.', storage)
 
     await t.test('nothing stored has changed', async (t) => {
-      t.match(rows, { audit_events: { length: steps.length + 8 }, comments: { length: 14 } })
+      const moderation = rows.audit_events.filter(({ action }) => /trash|ban/.test(action))
+      t.equal(moderation.length, steps.length + (reused ? 8 : 4))
+      t.equal(rows.comments.length, 14)
       t.strictSame(cutToShape(await storedRows(storage.DATABASE_URL), rows), rows)
       t.equal(await sitesFile(), sites)
     })
@@ -185,7 +103,8 @@ for (const release of RELEASES) {
     await t.test(
       'everything reads back, with the trash, the audit log and the sites',
       async (t) => {
-        t.match(resources, { sites: { length: 4 }, 'audit-events': { length: steps.length + 8 } })
+        t.equal(resources.sites.length, 4)
+        t.equal(resources['audit-events'].length, rows.audit_events.length)
         t.strictSame(cutToShape(await site.everything(), resources), resources)
       },
     )
@@ -203,8 +122,9 @@ for (const release of RELEASES) {
     await t.test(
       "a banned account's email is taken, and stays with whoever reused it",
       async (t) => {
-        for (const name of ['frank', 'grace'])
-          await t.rejects(site.signIn(name, 'register'), /has an account already/)
+        await t.rejects(site.signIn('grace', 'register'), /has an account already/)
+        if (!reused) return
+        await t.rejects(site.signIn('frank', 'register'), /has an account already/)
         await site.signIn('frank')
         t.equal(await site.statusOf(site.tokens.frank), 200)
         t.match(await site.attempt('admin', 'POST', `users/${reused}/-actions/restore`), {
@@ -223,7 +143,7 @@ for (const release of RELEASES) {
 
     await t.test('each undo brings back what its trash or ban took, and no more', async (t) => {
       for (const { on, undo, liveBefore, counts } of done.toReversed()) {
-        const { meta } = await act('admin', on, undo)
+        const { meta } = await site.act('admin', on, undo)
         t.strictSame(meta.counts, counts, `the counts of the ${undo} of ${on.type}/${on.id}`)
         t.strictSame(await site.live(), liveBefore, `what is live after it`)
       }
@@ -232,7 +152,7 @@ for (const release of RELEASES) {
       t.equal(await site.statusOf(site.tokens.carol), 200)
     })
 
-    await t.test('history starts, and an erasure reaches what the release logged', async (t) => {
+    await t.test('an edit is logged, and an erasure reaches what the release logged', async (t) => {
       const { carol: id } = site.ids
       const logged = async () => {
         const query = `filter[subjectType]=users&filter[subjectId]=${id}&sort=id`

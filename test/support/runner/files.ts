@@ -3,8 +3,8 @@ import { join, relative } from 'node:path'
 
 /** These need more than PostgreSQL, and each has a script of its own. */
 const SEPARATE_FOLDERS = ['test/browser', 'test/generators', 'test/package', 'test/releases']
-/** Tools, other people's clients and process faults. Elsewhere a slow file is `*.slow.test.ts`. */
-const SLOW_FOLDERS = ['test/cli', 'test/clients', 'test/faults', 'test/types']
+/** Tools, others' clients, process faults and random runs. Elsewhere, `*.slow.test.ts` is slow. */
+const SLOW_FOLDERS = ['test/cli', 'test/clients', 'test/faults', 'test/property', 'test/types']
 /** The command looks at every module that its process has loaded. */
 const OWN_PROCESS_FOLDERS = ['test/cli']
 

@@ -72,6 +72,7 @@ async function runFile({ file, grep }) {
   process.channel.ref()
   // It awaits something that can no longer happen.
   if (!test.results) test.endAll(true)
+  test.setTimeout(0)
   restoreEnvironment(environment)
   const { pass, skip, todo } = test.counts
   const passed = Math.max(pass - emptySubtests, 0)
