@@ -12,7 +12,7 @@ import { paginationLinks, resourceUrl } from '../read/render/links.js'
 import type { Page } from '../read/run/batch.js'
 import type { LinkageBudget } from '../read/run/related/linkage.js'
 import { byIds, idsByType } from '../read/sources.js'
-import type { Outcome } from '../write/writes.js'
+import type { Outcome } from '../write/write-types.js'
 import type { ApiRequest } from './api-request.js'
 
 /** `roots` are the types that the primary data may have. */
@@ -82,8 +82,7 @@ export async function writtenAnswer(
   request: ApiRequest,
   resource: Resource,
   { id, answer, meta }: Outcome,
-  created = false,
-  budget?: LinkageBudget,
+  { created, budget }: { created?: boolean; budget?: LinkageBudget } = {},
 ): Promise<Answer> {
   if (answer || id === undefined) return answer as Answer
   const { call, base } = request

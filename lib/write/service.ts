@@ -36,7 +36,8 @@ import { deleteResource } from './delete.js'
 import { forceDeleteResources, previewDelete } from './actions/erasing.js'
 import { type Input, linkInput, type LinkMode, matchFields } from './changes/input.js'
 import { checkReason, restoreResources, trashResources } from './actions/trashing.js'
-import { createResource, updateRelationship, updateResource } from './writes.js'
+import { writeResource } from './write.js'
+import { relationshipWrite } from './write-types.js'
 
 type Ref = ResourceRef<unknown>
 type Ids = Id | readonly Id[]
@@ -93,7 +94,12 @@ export class Service implements Operations {
   async create(reference: Ref, fields: FieldsInput): Promise<string> {
     const resource = this.writable(reference, 'create')
     const { id } = await this.change(resource, (call) =>
-      createResource(call, resource, inputOf(resource, fields), {}),
+      writeResource(call, {
+        kind: 'create',
+        resource,
+        input: inputOf(resource, fields),
+        options: {},
+      }),
     )
     if (id === undefined)
       throw new Error(
@@ -105,7 +111,13 @@ export class Service implements Operations {
   async update(reference: Ref, id: Id, fields: FieldsInput): Promise<void> {
     const resource = this.writable(reference, 'update')
     await this.change(resource, (call) =>
-      updateResource(call, resource, String(id), inputOf(resource, fields), {}),
+      writeResource(call, {
+        kind: 'update',
+        resource,
+        id: String(id),
+        input: inputOf(resource, fields),
+        options: {},
+      }),
     )
   }
 
@@ -127,14 +139,10 @@ export class Service implements Operations {
     )
     if (!relationship.many && mode !== 'replace')
       throw new TypeError(`${name} is a to-one relationship, which can only be replaced.`)
-    await this.change(relationship.source, (call) =>
-      updateRelationship(
-        call,
-        String(id),
-        linkInput(relationship, mode, parseLinkage(data, '/data', RULES), ''),
-        {},
-      ),
-    )
+    await this.change(relationship.source, (call) => {
+      const link = linkInput(relationship, mode, parseLinkage(data, '/data', RULES), '')
+      return writeResource(call, relationshipWrite(String(id), link))
+    })
   }
 
   async trash(reference: Ref, ids: Ids, options: TrashOptions = {}): Promise<ChangeResult> {

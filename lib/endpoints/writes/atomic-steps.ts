@@ -1,11 +1,7 @@
 import { deleteResource } from '../../write/delete.js'
 import { linkInput, type LinkMode } from '../../write/changes/input.js'
-import {
-  createResource,
-  type Outcome,
-  updateRelationship,
-  updateResource,
-} from '../../write/writes.js'
+import { writeResource } from '../../write/write.js'
+import { type Outcome, relationshipWrite } from '../../write/write-types.js'
 import type { Call } from '../../access/call.js'
 import { failure, quoted } from '../../protocol/errors.js'
 import {
@@ -146,7 +142,11 @@ function relationshipStep(
     parseLinkage(primaryData(operation), '/data', rules),
     '',
   )
-  return { resource, showsResource: false, run: (call) => updateRelationship(call, id, link, {}) }
+  return {
+    resource,
+    showsResource: false,
+    run: (call) => writeResource(call, relationshipWrite(id, link)),
+  }
 }
 
 /** Its errors point into the operation. */
@@ -181,12 +181,12 @@ export function parseStep(request: ApiRequest, value: unknown, rules: DocumentRu
     return {
       resource,
       showsResource: true,
-      run: (call) => updateResource(call, resource, id, input, options),
+      run: (call) => writeResource(call, { kind: 'update', resource, id, input, options }),
     }
   return {
     resource,
     lid: (operation.data as { lid?: string }).lid,
     showsResource: true,
-    run: (call) => createResource(call, resource, input, options),
+    run: (call) => writeResource(call, { kind: 'create', resource, input, options }),
   }
 }

@@ -97,7 +97,7 @@ export async function runBatch(request: ApiRequest): Promise<Answer> {
       const outcome = await run(call)
       await call.em.flush()
       const answer = showsResource
-        ? await writtenAnswer(inner, resource, outcome, false, budget)
+        ? await writtenAnswer(inner, resource, outcome, { budget })
         : outcome.answer
       results.push(answer ? resultOf(await render(inner, answer), showsResource) : NO_RESULT)
       call.em.clear()

@@ -5,7 +5,7 @@ import { isObject } from '../../protocol/request-document.js'
 import { findResources } from '../../read/run/look-ups.js'
 import { linkageBehind } from '../../model/projection.js'
 import { type Input, pointerOf } from '../../write/changes/input.js'
-import { planChange } from '../../write/changes/plan.js'
+import { planChange } from '../../write/stages/plan.js'
 import { type ApiRequest, documentRules } from '../api-request.js'
 import { parseInput } from './writes.js'
 

@@ -7,7 +7,6 @@ import {
   trashResources,
   type WriteOptions,
 } from '../../write/actions/trashing.js'
-import { restoreWithChanges } from '../../write/writes.js'
 import { refusal } from '../../access/authorize.js'
 import { Call } from '../../access/call.js'
 import type { Meta } from '../../protocol/documents.js'
@@ -25,7 +24,7 @@ import { writtenAnswer } from '../documents.js'
 import { documentRules, type ApiRequest, metaFlag, writeOptions } from '../api-request.js'
 import { inTransaction } from '../render.js'
 import { refuseStrayChanges } from './stray-changes.js'
-import { checkOptionalIdentifier, parseInput } from './writes.js'
+import { checkOptionalIdentifier, parseInput, writeAndAnswer } from './writes.js'
 
 export type ActionEndpoint = (request: ApiRequest, resource: TableResource) => Promise<Answer>
 
@@ -122,16 +121,7 @@ export const restoreOne: ActionEndpoint = (request, resource) => {
   if (data == null) return onOne(restore)(request, resource)
   const input = parseInput(resource, data, request.id, documentRules(request))
   const options = writeOptions(request)
-  return inTransaction(
-    request,
-    async (inner) =>
-      writtenAnswer(
-        inner,
-        resource,
-        await restoreWithChanges(inner.call, resource, inner.id, input, options),
-      ),
-    resource,
-  )
+  return writeAndAnswer(request, { kind: 'restore', resource, id: request.id, input, options })
 }
 
 export const forceDeleteOne: ActionEndpoint = (request, resource) => {

@@ -2,13 +2,8 @@ import { asClientError } from '../../write/constraint-errors.js'
 import { deleteResource } from '../../write/delete.js'
 import { type Input, linkInput, type LinkMode, matchFields } from '../../write/changes/input.js'
 import { hasOtherMembers } from '../../write/changes/link-changes.js'
-import {
-  createResource,
-  type Outcome,
-  updateRelationship,
-  updateResource,
-} from '../../write/writes.js'
-import type { Call } from '../../access/call.js'
+import { writeResource } from '../../write/write.js'
+import { type Write, relationshipWrite } from '../../write/write-types.js'
 import { sqlState } from '../../database/database-errors.js'
 import {
   checkIdentity,
@@ -68,18 +63,14 @@ export function checkOptionalIdentifier(request: ApiRequest, resource: Resource)
     checkTarget(resource, parseIdentifier(data, '/data', documentRules(request)), request.id)
 }
 
-async function saveAndAnswer(
-  request: ApiRequest,
-  resource: Resource,
-  created: boolean,
-  write: (call: Call) => Promise<Outcome>,
-): Promise<Answer> {
+export async function writeAndAnswer(request: ApiRequest, write: Write): Promise<Answer> {
+  const { resource, kind } = write
+  const work = async (inner: ApiRequest): Promise<Answer> =>
+    writtenAnswer(inner, resource, await writeResource(inner.call, write), {
+      created: kind === 'create',
+    })
   try {
-    return await inTransaction(
-      request,
-      async (inner) => writtenAnswer(inner, resource, await write(inner.call), created),
-      resource,
-    )
+    return await inTransaction(request, work, resource)
   } catch (error) {
     // A deferred constraint fails only at the commit.
     throw sqlState(error).startsWith('23') ? asClientError(request.call, resource, error) : error
@@ -89,17 +80,13 @@ async function saveAndAnswer(
 export function create(request: ApiRequest, resource: Resource): Promise<Answer> {
   const input = inputOf(request, resource, undefined)
   const options = writeOptions(request)
-  return saveAndAnswer(request, resource, true, (call) =>
-    createResource(call, resource, input, options),
-  )
+  return writeAndAnswer(request, { kind: 'create', resource, input, options })
 }
 
 export function update(request: ApiRequest, resource: Resource): Promise<Answer> {
   const input = inputOf(request, resource, request.id)
   const options = writeOptions(request)
-  return saveAndAnswer(request, resource, false, (call) =>
-    updateResource(call, resource, request.id, input, options),
-  )
+  return writeAndAnswer(request, { kind: 'update', resource, id: request.id, input, options })
 }
 
 export function remove(request: ApiRequest, resource: Resource): Promise<Answer> {
@@ -125,7 +112,7 @@ export function relate(
   )
   const options = { ...writeOptions(request), withMembers: true }
   return inTransaction(request, async ({ call, id }) => {
-    const { answer, members } = await updateRelationship(call, id, link, options)
+    const { answer, members } = await writeResource(call, relationshipWrite(id, link, options))
     if (answer) return answer
     return members && (await hasOtherMembers(call, relationship, id, members))
       ? respond.relationship(relationship.source.type, id, relationship.key)

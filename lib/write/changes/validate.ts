@@ -143,7 +143,7 @@ export async function runValidators(
   call: Call,
   proposal: Proposal,
   entity: AnyRecord,
-  wellFormed: boolean,
+  { wellFormed }: { wellFormed: boolean },
 ): Promise<ErrorObject[]> {
   const { resource, current, attributes, links } = proposal
   // A row that has stopped being valid can still be trashed and restored.

@@ -18,10 +18,8 @@ async function refuseTakenId(call: Call, resource: Resource, id: string): Promis
 /** `method` is the store's method for a change to an existing record. */
 export async function storeDraft(
   call: Call,
-  resource: Resource,
-  { current, attributes, links }: Proposal,
-  id: string | undefined,
-  method: 'update' | 'relate',
+  { resource, current, attributes, links }: Proposal,
+  { newId: id, method }: { newId: string | undefined; method: 'update' | 'relate' },
 ): Promise<Draft> {
   const store = resource.store as AnyStore
   if (id !== undefined) await refuseTakenId(call, resource, id)

@@ -21,7 +21,8 @@ import { findResources, trashedAtOwnUrl } from '../../read/run/look-ups.js'
 import { type Input, type LinkInput, type LinkMode, pointerOf } from '../changes/input.js'
 import { keyOf } from '../changes/link-changes.js'
 import { mayWrite } from '../changes/writable.js'
-import { updateRelationship, updateResource } from '../writes.js'
+import { writeResource } from '../write.js'
+import { relationshipWrite } from '../write-types.js'
 import { cannotUndo, nameOf } from './report.js'
 import { lockRun, type Undoable, type Undoing } from './subjects.js'
 
@@ -181,8 +182,8 @@ async function writeBack(call: Call, item: LoadedResource, edits: readonly Edit[
   const updates = input.attributes.size + input.links.length > 0
   const isOffered = (!updates || offers(resource, 'update')) && alone.every(hasRoute)
   if (!isOffered && !call.trusted) throw refusal(call, `update ${resource.type} ${id}`)
-  if (updates) await updateResource(call, resource, id, input, options)
-  for (const link of alone) await updateRelationship(call, id, link, options)
+  if (updates) await writeResource(call, { kind: 'update', resource, id, input, options })
+  for (const link of alone) await writeResource(call, relationshipWrite(id, link, options))
 }
 
 /** A row in the trash is edited only at its own URL, together with its restore, or by the undo of that. */

@@ -1,0 +1,25 @@
+import type { Call } from '../access/call.js'
+import { decideWrite } from './stages/decide.js'
+import { planWrite } from './stages/plan.js'
+import { isRestore, saveAndRestore } from './stages/restore-with-changes.js'
+import { storeChange } from './stages/store.js'
+import { trashSaved } from './stages/trash-field.js'
+import { validateChange } from './stages/validate.js'
+import type { Outcome, Write } from './write-types.js'
+
+/**
+ * The way of every create, update and relationship write: decide, plan, validate, store. Routes, batches and
+ * `context.operations` all call it, inside a transaction. The answer is then read like any other document.
+ */
+export async function writeResource(call: Call, write: Write): Promise<Outcome> {
+  const current = await decideWrite(call, write)
+  if (current && (await isRestore(call, write, current)))
+    return saveAndRestore(call, write, current)
+
+  const change = await planWrite(call, write, current)
+  const validated = await validateChange(call, change)
+  const saved = await storeChange(call, validated)
+
+  if (change.trashes) return trashSaved(call, write, change, saved)
+  return write.kind === 'relate' ? { ...saved, members: change.links[0]?.members } : saved
+}
