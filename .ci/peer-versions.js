@@ -20,5 +20,8 @@ if (ormMajor === '7') ormPackages.push('@mikro-orm/decorators')
 
 const ranges = { ...peerDependencies }
 for (const name of ormPackages) ranges[name] = peerDependencies['@mikro-orm/core']
-for (const [name, range] of Object.entries(ranges))
-  process.stdout.write(`${name}@${versionIn(range)}\n`)
+for (const [name, range] of Object.entries(ranges)) {
+  // Only tests use the decorators, which cannot be had at every patch version.
+  const anyPatch = name === '@mikro-orm/decorators' && end === 'lowest' ? '~' : ''
+  process.stdout.write(`${name}@${anyPatch}${versionIn(range)}\n`)
+}
