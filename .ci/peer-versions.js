@@ -19,9 +19,9 @@ const ormPackages = Object.keys(devDependencies).filter((name) => name.startsWit
 if (ormMajor === '7') ormPackages.push('@mikro-orm/decorators')
 
 const ranges = { ...peerDependencies }
-for (const name of ormPackages) ranges[name] = peerDependencies['@mikro-orm/core']
+// The first version of 7 at which all the packages that the tests need can be installed together.
+const ormRange = ormMajor === '7' ? '^7.0.6' : peerDependencies['@mikro-orm/core']
+for (const name of ormPackages) ranges[name] = ormRange
 for (const [name, range] of Object.entries(ranges)) {
-  // Only tests use the decorators, which cannot be had at every patch version.
-  const anyPatch = name === '@mikro-orm/decorators' && end === 'lowest' ? '~' : ''
-  process.stdout.write(`${name}@${anyPatch}${versionIn(range)}\n`)
+  process.stdout.write(`${name}@${versionIn(range)}\n`)
 }
