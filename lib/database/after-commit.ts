@@ -38,7 +38,7 @@ export const commitSubscriber: EventSubscriber = {
     if (parent && transaction) Transaction.for(transaction as object, parent)
   },
   afterTransactionRollback({ transaction }: TransactionEventArgs) {
-    if (transaction) Transaction.for(transaction as object).state = 'rolled-back'
+    if (transaction) Transaction.for(transaction as object).noteRollback()
   },
   afterTransactionCommit({ em, transaction }: TransactionEventArgs) {
     if (!transaction) return
@@ -52,13 +52,4 @@ export const commitSubscriber: EventSubscriber = {
       void TransactionContext.create(outside, () => ended.runCallbacks())
     })
   },
-}
-
-export { ambientManager } from './transaction.js'
-
-/** The contexts of the savepoints and the transaction that the EntityManager has joined, innermost first. */
-export function joinedTransactions(em: EntityManager): object[] {
-  const chain: object[] = []
-  for (let next = Transaction.joinedBy(em); next; next = next.parent) chain.push(next.context)
-  return chain
 }

@@ -102,11 +102,6 @@ export class Database {
     return this.execute(fragment, { prepare: this.mayPrepare() }).then(({ rows }) => rows)
   }
 
-  /** `rows`, with a callback. */
-  sendWithNext(fragment: Runnable, { read }: { read: (rows: unknown[][]) => void }): Promise<void> {
-    return this.rows(fragment).then(read)
-  }
-
   /** Plans the statement for its values, as a cascade over any number of rows needs. */
   run(fragment: Runnable): Promise<StatementResult> {
     return this.execute(fragment, { prepare: false })

@@ -81,15 +81,21 @@ async function examine(server: object): Promise<void> {
   }
 }
 
-const underExamination = new Set<object>()
+/** The last examination of each pool, and whether it has yet to start. One runs at a time, and one may wait. */
+const examinations = new WeakMap<object, { done: Promise<void>; isWaiting: boolean }>()
 
 /** Drops, in the background, the pool's connections that wait for an answer which the server is not working on. */
 export function dropSilentConnections(server: object): void {
-  if (underExamination.has(server)) return
-  underExamination.add(server)
-  void examine(server)
+  const last = examinations.get(server)
+  if (last?.isWaiting) return
+  const next = { isWaiting: true, done: Promise.resolve(last?.done) }
+  next.done = next.done
+    .then(() => {
+      next.isWaiting = false
+      return examine(server)
+    })
     .catch(ignore)
-    .finally(() => underExamination.delete(server))
+  examinations.set(server, next)
 }
 
 /** For work that has no time limit of its own. Clear the interval when it ends. */

@@ -15,7 +15,11 @@ type Kind<T> = abstract new (...args: never[]) => T
 const transactions = new WeakMap<object, Transaction>()
 
 export class Transaction {
-  state: 'open' | 'committed' | 'rolled-back' = 'open'
+  /**
+   * One that is `abandoned` has lost its connection while its work ran on. That work still joins it, so that its
+   * statements fail and its callbacks never run.
+   */
+  state: 'open' | 'abandoned' | 'committed' | 'rolled-back' = 'open'
   /** The outermost transaction, which may be this one. */
   readonly root: Transaction
   /** The EntityManager that the plugin opened it with, until it ends; undefined for one of the host's. */
@@ -33,7 +37,7 @@ export class Transaction {
     readonly parent: Transaction | undefined,
   ) {
     this.root = parent?.root ?? this
-    if (parent) watchSavepointRollback(context, () => (this.state = 'rolled-back'))
+    if (parent) watchSavepointRollback(context, () => this.noteRollback())
   }
 
   /** `parent` is for a savepoint whose context does not tell its own. */
@@ -68,7 +72,15 @@ export class Transaction {
   }
 
   private innermostOpen(): Transaction | undefined {
-    return this.find((inner) => !inner.find(({ state }) => state !== 'open'))
+    return this.find((inner) => !inner.find(({ hasEnded }) => hasEnded))
+  }
+
+  private get hasEnded(): boolean {
+    return this.state === 'committed' || this.state === 'rolled-back'
+  }
+
+  noteRollback(): void {
+    if (this.state === 'open') this.state = 'rolled-back'
   }
 
   /** Keeps what a later folder needs for as long as the transaction lasts. It is found again by its class. */

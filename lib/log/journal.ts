@@ -8,7 +8,7 @@ import { hiddenAt, notedBan, type UndoNotes } from './changes/undo-notes.js'
 import { noted, trashingsOf } from './trashings.js'
 import { stateOf } from '../cascade/state.js'
 import { Tally, typeOf } from '../cascade/tally.js'
-import { type OperationEvent, operations } from '../definition/metrics.js'
+import { type OperationEvent, operations, publish } from '../definition/metrics.js'
 
 /** What an operation acts on: a resource, or a soft-deletable entity that has none. */
 export interface Subject {
@@ -156,7 +156,7 @@ export async function journalled(
       counts: { ...tally.all },
       duration: performance.now() - started,
     }
-    call.context.afterCommit(() => operations.publish(event))
+    call.context.afterCommit(() => publish(operations, event, call.caller.request))
   }
   return tally.seen
 }

@@ -52,6 +52,7 @@ async function rollBack(
   { error, isWorkRunning }: { error: unknown; isWorkRunning: boolean },
 ): Promise<void> {
   if (!transaction.parent && isReadOnly(error)) await dropConnection(em).catch(ignore)
+  if (isWorkRunning) transaction.state = 'abandoned'
   // Work that runs on keeps the ended transaction, or its next statements would commit by themselves.
   const rollback = isWorkRunning
     ? em
@@ -59,7 +60,7 @@ async function rollBack(
         .rollback(transaction.context as never, new TransactionEventBroadcaster(em))
     : em.rollback()
   await rollback.catch(ignore)
-  transaction.state = 'rolled-back'
+  transaction.noteRollback()
 }
 
 export interface Work<T> {

@@ -1,5 +1,5 @@
 import { Call } from '../access/call.js'
-import { ambientManager } from '../database/after-commit.js'
+import { ambientManager } from '../database/transaction.js'
 import { inTurn, joiningCall } from '../transactions/joining.js'
 import { checkKeys, DefinitionError } from '../definition/definition-error.js'
 import type {

@@ -1,5 +1,5 @@
 import { authorize } from '../access/authorize.js'
-import { ambientManager } from '../database/after-commit.js'
+import { ambientManager } from '../database/transaction.js'
 import type { Call } from '../access/call.js'
 import { inTurn, joiningCall } from '../transactions/joining.js'
 import { refreshLoadedState } from '../flush/loaded-state.js'

@@ -43,10 +43,14 @@ for (const [where, timeout] of Object.entries(TIMEOUTS))
 t.test('a hook that goes on after the handlerTimeout writes nothing', async (t) => {
   let resume: (value?: unknown) => void = () => undefined
   let writing: Promise<unknown> | undefined
-  const afterCreate = ({ em }) =>
-    (writing = new Promise((resolve) => (resume = resolve)).then(() =>
-      em.execute(`update users set name = 'Late'`),
-    ))
+  let announced = false
+  async function goOn({ em, operations, afterCommit }) {
+    await new Promise((resolve) => (resume = resolve))
+    afterCommit(() => (announced = true))
+    await t.rejects(operations.trash('posts', 1), /ended|reached|complete|queryable/)
+    await em.execute(`update users set name = 'Late'`)
+  }
+  const afterCreate = (context) => (writing = goOn(context))
   const options = { ...forum({ hooks: { afterCreate } }), route: { handlerTimeout: 1000 } }
   const { api, app } = await serve(t, orm, options)
   if (!('handlerTimeout' in app.initialConfig))
@@ -55,7 +59,8 @@ t.test('a hook that goes on after the handlerTimeout writes nothing', async (t) 
   await app.close()
   resume()
   await t.rejects(writing!, /already complete|not queryable/)
-  t.equal(await count(url, `posts where title = 'Late'`), 0)
+  t.equal(announced, false)
+  t.equal(await count(url, `posts where title = 'Late' or deleted_at is not null`), 0)
   t.equal(await count(url, `users where name = 'Late'`), 0)
 })
 
