@@ -65,11 +65,15 @@ function ofDefinition(error: unknown): Diagnosis[] {
   return [{ level: 'error', code: 'invalid-definition', message: (error as Error).message }]
 }
 
-function describeRepair({ hidden, restored, unmarked, skipped, blocked }: RepairResult): string {
+function describeRepair({ hidden, restored, unmarked, postponed = [], skipped, blocked }: RepairResult): string {
   return [
     `  hidden: ${listCounts(hidden)}`,
     `  brought back: ${listCounts(restored)}`,
     `  markers cleared: ${listCounts(unmarked)}`,
+    ...postponed.map(
+      ({ type, id, trashedAt, purgeOn }) =>
+        `  ${type} ${id}, trashed at ${trashedAt}, starts its retention again: it and the rows below it go on ${purgeOn}`,
+    ),
     ...skipped.map(
       ({ type, id, fields }) => `  ${type} ${id} stays in the trash: ${fields.join(', ')} is taken`,
     ),

@@ -95,6 +95,22 @@ export interface RestoreResult extends ChangeResult {
   skipped: (Identifier & { fields: string[] })[]
 }
 
+/** What a force delete would do to rows that it does not count. */
+export type DeleteSideEffect = {
+  /**
+   * `links-removed` is for the link rows of a many-to-many, `keys-cleared` for a key that is ON DELETE SET NULL or
+   * SET DEFAULT, and `orphans-left` for a relationship that has no foreign key, cascade or restriction.
+   */
+  code: 'links-removed' | 'keys-cleared' | 'orphans-left'
+  /** The rows' resource type, or their table. */
+  type: string
+  /** The relationship, or else the columns, by which they refer to what would go. */
+  field?: string
+  count: number
+  /** In words, with the remedy for orphans. */
+  detail: string
+}
+
 export type DeletePreview = {
   /** What a trash would hide. */
   counts: Counts
@@ -102,6 +118,8 @@ export type DeletePreview = {
   trashBlockedBy?: DeletePreview['blockedBy']
   /** What a force delete would remove, for a caller who may do that. */
   forceDeleteCounts?: Counts
+  /** The links that it would remove, the keys that it would clear and the orphans that it would leave; absent for none. */
+  forceDeleteEffects?: DeleteSideEffect[]
   /** Why that force delete would be refused; absent when nothing blocks it. */
   blockedBy?: { code: string; detail: string; type?: string; ids?: string[] }[]
 }

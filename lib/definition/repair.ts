@@ -49,11 +49,23 @@ export interface RepairOptions extends TrashOptions {
   onProgress?: (progress: RepairResult) => Awaitable<void>
 }
 
+export interface PostponedRow extends Identifier {
+  /** The time in its trash column before the repair. */
+  trashedAt: string
+  /** The day, in UTC, from which a purge erases it with the rows that the repair hid. */
+  purgeOn: string
+}
+
 export interface RepairResult {
   /** Live rows that were hidden by inheritance. */
   hidden: Counts
   /** Hidden rows that were brought back. */
   restored: Counts
+  /**
+   * Trashed rows whose retention starts again, so that the live rows which were found below them get all of theirs;
+   * at most the first 1,000, and absent when there are none.
+   */
+  postponed?: PostponedRow[]
   /** Live rows whose marker was cleared. */
   unmarked: Counts
   /** Rows put in the trash in their own right because their unique value is taken; at most the first 1,000. */

@@ -14,6 +14,7 @@ import { addCounts, typeOf } from '../cascade/tally.js'
 import { countRemoval } from './decision/counting.js'
 import { allObstacles, findObstacles } from './decision/obstacles.js'
 import { Removal } from './decision/removal.js'
+import { findSideEffects } from './decision/side-effects.js'
 
 function asBlockers(errors: readonly ErrorObject[]): DeletePreview['blockedBy'] {
   return errors.map(({ code = '', detail = '', meta }) => ({ code, detail, ...meta }))
@@ -61,7 +62,7 @@ export async function previewTrash(
   return errors.length === 0 ? { counts } : { counts, trashBlockedBy: asBlockers(errors) }
 }
 
-/** What a force delete would take, and what would refuse it. */
+/** What a force delete would take, what else it would change, and what would refuse it. */
 export async function previewRemoval(
   call: Call,
   table: Table,
@@ -70,6 +71,10 @@ export async function previewRemoval(
   const removal = await (await Removal.of(call.db, table, ids)).narrowed(call.db)
   const forceDeleteCounts = await countRemoval(call, removal)
   const errors = await findObstacles(call, removal, await allObstacles(call, removal))
-  if (errors.length === 0) return { forceDeleteCounts }
-  return { forceDeleteCounts, blockedBy: asBlockers(errors) }
+  const effects = await findSideEffects(call, removal)
+  return {
+    forceDeleteCounts,
+    ...(effects.length > 0 && { forceDeleteEffects: effects }),
+    ...(errors.length > 0 && { blockedBy: asBlockers(errors) }),
+  }
 }

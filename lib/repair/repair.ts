@@ -8,6 +8,7 @@ import { addCounts, typeOf } from '../cascade/tally.js'
 import { markedTables, scanning } from './faults.js'
 import { forecast, isRefusal, MAX_LISTED } from './forecast.js'
 import { bringBackRows, clearMarkers, hideRows, type Mend } from './mends.js'
+import { restartRetentions } from './restart-retention.js'
 import {
   hiddenInCycles,
   hiddenUnderLiveParents,
@@ -131,12 +132,15 @@ export async function repair(call: Call, options: RepairOptions): Promise<Repair
   const { batchSize = DEFAULT_BATCH_SIZE } = options
   if (!Number.isSafeInteger(batchSize) || batchSize < 1)
     throw new RangeError('batchSize must be a whole number from 1 up.')
+  const postponed = await restartRetentions(call, options)
+  const postponing = postponed.length > 0 ? { postponed } : {}
   if (options.dryRun) {
-    const result = (await scanning(call, forecast)) ?? (await rehearse(call, batchSize))
+    const foreseen = (await scanning(call, forecast)) ?? (await rehearse(call, batchSize))
+    const result = { ...foreseen, ...postponing }
     await options.onProgress?.(structuredClone(result))
     return result
   }
   const repairing = new Repair(call, { ...options, batchSize })
   await repairing.run()
-  return repairing.result
+  return { ...repairing.result, ...postponing }
 }

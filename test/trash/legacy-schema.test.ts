@@ -260,6 +260,9 @@ t.test('a purge takes what the dry run says, before and after a repair', async (
   })
   t.strictSame((await service.repair()).hidden, { fees: 3 })
   t.ok((await service.check()).ok)
+  // The fees were live until now, so they get their 30 days.
+  await purged({}, [])
+  await expire('tools', '1, 2')
   // The first is held by its RESTRICT link.
   await purged({ tools: 1, fees: 2 }, ['1'])
   t.strictSame(await counts(), { ...START, tools: 2, fees: 1 })

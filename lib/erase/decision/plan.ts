@@ -19,6 +19,8 @@ export interface RemovalPlan {
   /** Everything that refers to one of the tables, whatever its effect. */
   references: Reference[]
   blindspots: Blindspot[]
+  /** Finds other tables as this plan knows them. */
+  realTables: RealTables
 }
 
 /** `none` is for what the database settles without a loss, and for what another reference covers. */
@@ -65,6 +67,7 @@ export function planFrom(db: Database, catalog: Catalog, from: readonly Table[])
     takes,
     blocks,
     references,
+    realTables: tables,
     blindspots: findBlindspots(db, tables, reached, references),
   }
 }

@@ -5,6 +5,7 @@ export interface Finding {
     | 'unique-allows-duplicates'
     | 'unique-missing'
     | 'foreign-key-differs'
+    | 'reference-unguarded'
     | 'undeclared-cascade'
     | 'cascade-restricted'
     | 'cascade-not-indexed'

@@ -11,6 +11,7 @@ import type { Finding } from './finding.js'
 import { missingColumns, missingTable } from './missing-columns.js'
 import { missingUniques } from './missing-uniques.js'
 import { relationKeyFindings } from './relation-keys.js'
+import { unguardedReferences } from './unguarded-references.js'
 
 function rowSecurityWarning(db: Database, table: Table, facts: TableFacts): Finding {
   const harm =
@@ -46,6 +47,7 @@ export async function schemaFindings(db: Database, api: Api): Promise<Finding[]>
   const findings = [
     ...relationKeyFindings(db, catalog, api.registry),
     ...schemaWarnings(db, catalog, served),
+    ...unguardedReferences(db, catalog, api),
     ...(await missingTempPrivilege(db, api.registry)),
   ]
   for (const table of usedTables(db, served, api.audit)) {
