@@ -65,7 +65,14 @@ function ofDefinition(error: unknown): Diagnosis[] {
   return [{ level: 'error', code: 'invalid-definition', message: (error as Error).message }]
 }
 
-function describeRepair({ hidden, restored, unmarked, postponed = [], skipped, blocked }: RepairResult): string {
+function describeRepair({
+  hidden,
+  restored,
+  unmarked,
+  postponed = [],
+  skipped,
+  blocked,
+}: RepairResult): string {
   return [
     `  hidden: ${listCounts(hidden)}`,
     `  brought back: ${listCounts(restored)}`,

@@ -74,7 +74,6 @@ async function closeHistoriesOf(
   call: Call,
   removal: Removal,
   loggedRoots: readonly string[],
-  action: 'force-delete' | 'purge',
 ): Promise<void> {
   for (const table of removal.plan.tables) {
     const { entity } = table
@@ -84,7 +83,7 @@ async function closeHistoriesOf(
       : FALSE
     const ids = sql`${removal.with()} select ${raw(entity.key.at(ROW))}::text
       from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)} and not ${isLogged}`
-    await closeHistories(call, entity, ids, action)
+    await closeHistories(call, entity, ids)
   }
 }
 
@@ -120,7 +119,7 @@ export async function forceDelete(
         action,
         reason: options.reason,
       })
-    await closeHistoriesOf(call, removal, isLogged ? ids : [], action)
+    await closeHistoriesOf(call, removal, isLogged ? ids : [])
     const remove = (): ReturnType<typeof deleteRows> =>
       deleteRows(call, removal, tally, optimistic ? obstacles : undefined)
     await withOrmEvents(call, resource, ids, () =>

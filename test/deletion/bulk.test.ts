@@ -130,7 +130,14 @@ t.test(
     t.same(await preview(sue, 'writers'), {
       counts: { writers: 1, books: 2, chapters: 3 },
       forceDeleteCounts: { writers: 1, books: 2, chapters: 4 },
-forceDeleteEffects: [{ code: 'links-removed', type: 'book_labels', detail: 'Links in book_labels would be removed.', count: 1 }],
+      forceDeleteEffects: [
+        {
+          code: 'links-removed',
+          type: 'book_labels',
+          detail: 'Links in book_labels would be removed.',
+          count: 1,
+        },
+      ],
     })
     t.same(
       (await sue.post('/chapters/-actions/preview-delete', identifiers('chapters', 1, 2))).document

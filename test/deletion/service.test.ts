@@ -22,7 +22,14 @@ t.test('it does what the routes do, without policies or scopes', async (t) => {
   t.same(await service.previewDelete('books', [1, '2']), {
     counts: { books: 2, chapters: 4 },
     forceDeleteCounts: { books: 2, chapters: 4 },
-forceDeleteEffects: [{ code: 'links-removed', type: 'book_labels', detail: 'Links in book_labels would be removed.', count: 1 }],
+    forceDeleteEffects: [
+      {
+        code: 'links-removed',
+        type: 'book_labels',
+        detail: 'Links in book_labels would be removed.',
+        count: 1,
+      },
+    ],
   })
   t.same(await app.jsonapi.service({ actor: 3 }).trash('books', 1), {
     counts: { books: 1, chapters: 3 },

@@ -36,7 +36,10 @@ const { app, api, logs } = await serve(t, orm, {
   resources: [
     open(Topic, kept(30)),
     open(Guest, kept(10)),
-    open(Answer, { scope: () => ({ secret: false }), relationships: { quotes: { type: 'topics' } } }),
+    open(Answer, {
+      scope: () => ({ secret: false }),
+      relationships: { quotes: { type: 'topics' } },
+    }),
     open(Flag, { scope: () => ({ secret: false }), policy: { read: true } }),
     open(Bookmark, {
       policy: { read: true },
@@ -48,7 +51,8 @@ const { app, api, logs } = await serve(t, orm, {
   ],
 })
 const service = app.jsonapi.service()
-const answers = async () => (await query(orm, 'select id from answers order by id')).map(({ id }) => id)
+const answers = async () =>
+  (await query(orm, 'select id from answers order by id')).map(({ id }) => id)
 const dayIn = (days: number) => new Date(Date.now() + days * 86_400_000).toISOString().slice(0, 10)
 async function letDaysPass(days: number) {
   for (const table of ['topics', 'guests', 'answers'])
@@ -67,72 +71,106 @@ t.beforeEach(() =>
   ),
 )
 
-t.test('the preview tells of links, cleared keys and orphans, as far as the caller sees them', async (t) => {
-  const brief = ({ forceDeleteEffects }: any) =>
-    forceDeleteEffects.map(({ code, type, field = '', count }) => `${code} ${type}.${field} ${count}`)
-  const meta: any = (await api.action('topics', 1, 'preview-delete')).document.meta
-  const orphans = ['orphans-left bookmarks.topic 2', 'orphans-left bookmarks.subject 1']
-  t.strictSame(meta.forceDeleteCounts, { topics: 1, answers: 1 })
-  t.strictSame(brief(meta), ['links-removed topic_flags. 1', 'keys-cleared answers.quotes 1', ...orphans])
-  t.match(meta.forceDeleteEffects[2].detail, /add a foreign key on bookmarks \(topic_id\), or name/)
-  t.strictSame(brief(await service.previewDelete('topics', 1)), [
-    'links-removed topic_flags. 2',
-    'keys-cleared answers.quotes 2',
-    ...orphans,
-  ])
-  t.strictSame(await service.previewDelete('topics', 3), {
-    counts: { topics: 1 },
-    forceDeleteCounts: { topics: 1 },
-  })
+t.test(
+  'the preview tells of links, cleared keys and orphans, as far as the caller sees them',
+  async (t) => {
+    const brief = ({ forceDeleteEffects }: any) =>
+      forceDeleteEffects.map(
+        ({ code, type, field = '', count }) => `${code} ${type}.${field} ${count}`,
+      )
+    const meta: any = (await api.action('topics', 1, 'preview-delete')).document.meta
+    const orphans = ['orphans-left bookmarks.topic 2', 'orphans-left bookmarks.subject 1']
+    t.strictSame(meta.forceDeleteCounts, { topics: 1, answers: 1 })
+    t.strictSame(brief(meta), [
+      'links-removed topic_flags. 1',
+      'keys-cleared answers.quotes 1',
+      ...orphans,
+    ])
+    t.match(
+      meta.forceDeleteEffects[2].detail,
+      /add a foreign key on bookmarks \(topic_id\), or name/,
+    )
+    t.strictSame(brief(await service.previewDelete('topics', 1)), [
+      'links-removed topic_flags. 2',
+      'keys-cleared answers.quotes 2',
+      ...orphans,
+    ])
+    t.strictSame(await service.previewDelete('topics', 3), {
+      counts: { topics: 1 },
+      forceDeleteCounts: { topics: 1 },
+    })
 
-  await service.forceDelete('topics', 1)
-  t.strictSame(
+    await service.forceDelete('topics', 1)
+    t.strictSame(
+      await query(
+        orm,
+        `select (select count(*)::int from topic_flags) as links, (select count(quotes_id)::int from answers) as quotes`,
+      ),
+      [{ links: 1, quotes: 0 }],
+    )
+  },
+)
+
+t.test(
+  'rows that a repair hides get the whole retention of each trashed row above them',
+  async (t) => {
     await query(
       orm,
-      `select (select count(*)::int from topic_flags) as links, (select count(quotes_id)::int from answers) as quotes`,
-    ),
-    [{ links: 1, quotes: 0 }],
-  )
-})
+      `update topics set deleted_at = '2020-01-01Z' where id in (1, 3); update guests set deleted_at = '2020-02-01Z'`,
+    )
+    const postponed = [
+      { type: 'guests', id: '1', trashedAt: '2020-02-01T00:00:00.000Z', purgeOn: dayIn(10) },
+      { type: 'topics', id: '1', trashedAt: '2020-01-01T00:00:00.000Z', purgeOn: dayIn(30) },
+    ]
+    for (const dryRun of [true, false]) {
+      const result = await service.repair({ dryRun })
+      t.strictSame(result.hidden, { answers: 1 })
+      t.strictSame(
+        result.postponed!.toSorted((a, b) => a.type.localeCompare(b.type)),
+        postponed,
+      )
+    }
+    t.strictSame(
+      await query(orm, `select reason from audit_events where subject_type = 'topics'`),
+      [
+        {
+          reason:
+            'Repair: in the trash since 2020-01-01T00:00:00.000Z, and its retention starts again',
+        },
+      ],
+    )
+    t.strictSame(
+      await service.purge(),
+      { counts: { topics: 1 }, blocked: [] },
+      'the empty topic keeps its day',
+    )
+    await letDaysPass(9)
+    await service.purge()
+    t.strictSame(await answers(), [1, 2, 3])
+    await letDaysPass(22)
+    await service.purge()
+    t.strictSame(await answers(), [2, 3])
+  },
+)
 
-t.test('rows that a repair hides get the whole retention of each trashed row above them', async (t) => {
-  await query(
-    orm,
-    `update topics set deleted_at = '2020-01-01Z' where id in (1, 3); update guests set deleted_at = '2020-02-01Z'`,
-  )
-  const postponed = [
-    { type: 'guests', id: '1', trashedAt: '2020-02-01T00:00:00.000Z', purgeOn: dayIn(10) },
-    { type: 'topics', id: '1', trashedAt: '2020-01-01T00:00:00.000Z', purgeOn: dayIn(30) },
-  ]
-  for (const dryRun of [true, false]) {
-    const result = await service.repair({ dryRun })
-    t.strictSame(result.hidden, { answers: 1 })
-    t.strictSame(result.postponed!.toSorted((a, b) => a.type.localeCompare(b.type)), postponed)
-  }
-  t.strictSame(await query(orm, `select reason from audit_events where subject_type = 'topics'`), [
-    { reason: 'Repair: in the trash since 2020-01-01T00:00:00.000Z, and its retention starts again' },
-  ])
-  t.strictSame(await service.purge(), { counts: { topics: 1 }, blocked: [] }, 'the empty topic keeps its day')
-  await letDaysPass(9)
-  await service.purge()
-  t.strictSame(await answers(), [1, 2, 3])
-  await letDaysPass(22)
-  await service.purge()
-  t.strictSame(await answers(), [2, 3])
-})
+t.test(
+  'start-up and check() name a relationship along which an erasure leaves orphans',
+  async (t) => {
+    const messages = (findings: any[]) =>
+      findings
+        .filter(({ code }) => code === 'reference-unguarded')
+        .map(({ msg, message }) => msg ?? message)
+    const fault =
+      'refers to topics without a foreign key, cascade or restriction, so erasing a row of topics leaves orphans. To prevent that,'
+    const declare = 'name the relationship in its softDelete.cascade or softDelete.restrict.'
+    const expected = [
+      `bookmarks.topic_id ${fault} add a foreign key on bookmarks (topic_id), or ${declare}`,
+      `bookmarks.subject_id ${fault} ${declare}`,
+    ]
+    t.strictSame(messages(logs), expected)
+    t.strictSame(messages((await service.check()).warnings), expected)
 
-t.test('start-up and check() name a relationship along which an erasure leaves orphans', async (t) => {
-  const messages = (findings: any[]) =>
-    findings.filter(({ code }) => code === 'reference-unguarded').map(({ msg, message }) => msg ?? message)
-  const fault = 'refers to topics without a foreign key, cascade or restriction, so erasing a row of topics leaves orphans. To prevent that,'
-  const declare = 'name the relationship in its softDelete.cascade or softDelete.restrict.'
-  const expected = [
-    `bookmarks.topic_id ${fault} add a foreign key on bookmarks (topic_id), or ${declare}`,
-    `bookmarks.subject_id ${fault} ${declare}`,
-  ]
-  t.strictSame(messages(logs), expected)
-  t.strictSame(messages((await service.check()).warnings), expected)
-
-  await query(orm, 'alter table bookmarks add foreign key (topic_id) references topics')
-  t.strictSame(messages((await service.check()).warnings), expected.slice(1))
-})
+    await query(orm, 'alter table bookmarks add foreign key (topic_id) references topics')
+    t.strictSame(messages((await service.check()).warnings), expected.slice(1))
+  },
+)

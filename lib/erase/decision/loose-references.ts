@@ -34,10 +34,7 @@ function isCoveredBy(known: Reference, { parent, child, columns }: Reference): b
 }
 
 /** Those that lead to a table from which the plan removes rows. */
-export function looseReferences(
-  plan: RemovalPlan,
-  { resources }: Registry,
-): LooseReference[] {
+export function looseReferences(plan: RemovalPlan, { resources }: Registry): LooseReference[] {
   const edges = [...resources.values()]
     .flatMap(({ relationships }) => [...relationships.values()])
     .flatMap(({ branches }) => branches.flatMap((branch) => edgeOf(branch) ?? []))
@@ -49,7 +46,14 @@ export function looseReferences(
     if (!parent?.stored || !child.stored) continue
     const parentColumns = parent.identity.map(({ name }) => name)
     const columns = namesOf(edge.column)
-    const reference: LooseReference = { parent, child, columns, parentColumns, rule: 'no action', edge }
+    const reference: LooseReference = {
+      parent,
+      child,
+      columns,
+      parentColumns,
+      rule: 'no action',
+      edge,
+    }
     const isKnown = [...plan.references, ...loose].some((known) => isCoveredBy(known, reference))
     if (!isKnown) loose.push(reference)
   }
@@ -58,7 +62,11 @@ export function looseReferences(
 
 /** What the host can do about it. */
 export function remedyFor({ parent, child, columns, edge }: LooseReference): string {
-  const key = edge.type ? '' : `add a foreign key on ${child.place.table} (${columns.join(', ')}), or `
-  const declare = parent.model?.trash ? 'name' : `make ${parent.place.table} soft-deletable and name`
+  const key = edge.type
+    ? ''
+    : `add a foreign key on ${child.place.table} (${columns.join(', ')}), or `
+  const declare = parent.model?.trash
+    ? 'name'
+    : `make ${parent.place.table} soft-deletable and name`
   return `To prevent that, ${key}${declare} the relationship in its softDelete.cascade or softDelete.restrict.`
 }

@@ -31,7 +31,12 @@ async function seenLinks(call: Call, pivot: Table): Promise<Sql> {
     for (const { link, target } of [pivot.relation(name) ?? pivot.polymorphic(name)].flat()) {
       if (resourcesOf(call, target).length === 0) continue
       const seen = await visibleInTable(call, target, 'with')
-      const joined = joinCondition(call.db, link, { table: pivot, alias: ROW }, { table: target, alias: 'linked' })
+      const joined = joinCondition(
+        call.db,
+        link,
+        { table: pivot, alias: ROW },
+        { table: target, alias: 'linked' },
+      )
       choices.push(
         sql`exists (select from ${call.db.table(target.meta)} linked where ${and([joined, seen('linked')])})`,
       )
@@ -45,7 +50,11 @@ async function removedLinks(call: Call, removal: Removal, table: RealTable): Pro
   const seen = await seenLinks(call, table.entity as Table)
   if (seen === FALSE) return []
   const type = labelOf(call, table)
-  const effect = { code: 'links-removed', type, detail: `Links in ${type} would be removed.` } as const
+  const effect = {
+    code: 'links-removed',
+    type,
+    detail: `Links in ${type} would be removed.`,
+  } as const
   return [{ effect, table, where: and([removal.contains(table, ROW), unmeasured(seen)]) }]
 }
 
@@ -55,7 +64,8 @@ function relationshipOver(call: Call, { child, columns }: Reference): Relationsh
     .flatMap(({ relationships }) => [...relationships.values()])
     .find(({ branches }) =>
       branches.some(
-        ({ link }) => link.kind === 'key' && link.column && String(namesOf(link.column)) === String(columns),
+        ({ link }) =>
+          link.kind === 'key' && link.column && String(namesOf(link.column)) === String(columns),
       ),
     )
 }
@@ -79,7 +89,13 @@ async function stayingRows(
     refersInto(reference, ROW, removal.ids(parent)),
     unmeasured(sql`not ${goesToo} and ${seen}`),
   ])
-  return [{ effect: { code, type, field, detail: `In rows of ${type}, ${field} ${outcome}` }, table, where }]
+  return [
+    {
+      effect: { code, type, field, detail: `In rows of ${type}, ${field} ${outcome}` },
+      table,
+      where,
+    },
+  ]
 }
 
 async function questionsAbout(call: Call, removal: Removal): Promise<Question[]> {
@@ -107,7 +123,9 @@ export async function findSideEffects(call: Call, removal: Removal): Promise<Del
   const counts = questions.map(
     ({ table, where }) => sql`(select count(*) from ${table.name} ${raw(ROW)} where ${where})`,
   )
-  const { rows } = await call.db.run(sql`${removal.with()} select to_json(array[${join(counts, ', ')}])`)
+  const { rows } = await call.db.run(
+    sql`${removal.with()} select to_json(array[${join(counts, ', ')}])`,
+  )
   const numbers = rows[0]?.[0] as number[]
   return questions
     .map(({ effect }, index) => ({ ...effect, count: numbers[index] ?? 0 }))

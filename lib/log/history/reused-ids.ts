@@ -63,19 +63,15 @@ export function hasReusableHistory({ api, em }: Call, table: Table): boolean {
 
 /**
  * Logs the erasure of those rows that have a history, since the next row with such an id may come from the host's
- * own code, which logs no create. `ids` is a query that selects text.
+ * own code, which logs no create. The action `purge` is kept for rows that expired themselves.
+ * `ids` is a query that selects text.
  */
-export async function closeHistories(
-  call: Call,
-  table: Table,
-  ids: Sql,
-  action: 'force-delete' | 'purge',
-): Promise<void> {
+export async function closeHistories(call: Call, table: Table, ids: Sql): Promise<void> {
   const audit = call.api.audit as Table
   const log = call.db.table(audit.meta)
   const change = keepsUndo(call.api) && { changeId: changeOf(call).id }
   const values = {
-    action,
+    action: 'force-delete',
     actorId: call.caller.userId,
     counts: {},
     createdAt: new Date(),

@@ -15,7 +15,11 @@ function canBeErased({ definition: { policy = {} }, softDelete }: TableResource)
 /** The declared relationships along which an erasure would leave orphans. */
 export function unguardedReferences(db: Database, catalog: Catalog, { registry }: Api): Finding[] {
   const erasable = [...registry.resources.values()].filter(hasTable).filter(canBeErased)
-  const plan = planFrom(db, catalog, erasable.map(({ table }) => table))
+  const plan = planFrom(
+    db,
+    catalog,
+    erasable.map(({ table }) => table),
+  )
   return looseReferences(plan, registry).map((reference) => {
     const { parent, child, columns } = reference
     return {
