@@ -29,6 +29,7 @@ import {
 } from './visibility.js'
 import { customSortValue } from './custom-sorts.js'
 import { followedFor, type Reached, reachedFrom } from './questions.js'
+import { passingSwitched, switchesOf } from './relation-filters.js'
 
 /** What one caller may see of all that one read reaches. */
 export interface Access {
@@ -76,7 +77,9 @@ async function decideMembers(
         access.records.set(target, await visibleInStore(call, target))
       } else if (!access.members.has(branch)) {
         const seen = await visible(call, target, targetsOf(relationship))
-        access.members.set(branch, allOf([seen, declaredCondition(call, branch)]))
+        const switches = switchesOf(relationship, branch)
+        const switched = switches ? await passingSwitched(call, branch, switches) : ALWAYS
+        access.members.set(branch, allOf([seen, declaredCondition(call, branch), switched]))
       }
     }
   }

@@ -26,6 +26,7 @@ import { keepsUndo } from '../log/changes/change.js'
 import { create, relate, remove, update } from './writes/writes.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'
 import { checkAction } from './check-action.js'
+import { refuseExactNumbers } from '../protocol/exact-numbers.js'
 
 export type Method = NonNullable<Action['method']>
 
@@ -96,11 +97,13 @@ function replaceable(
   standard: Endpoint,
 ): Endpoint {
   if (!handler) return standard
-  const run: Endpoint = async (request) =>
-    handler(
+  const run: Endpoint = async (request) => {
+    refuseExactNumbers(request.body)
+    return handler(
       { ...request.call.context, id: request.id || undefined, body: request.body },
       async () => standard(request),
     )
+  }
   if (method === 'GET') return run
   const checked = checkingPreconditions(resource, method === 'DELETE' ? 'any' : 'writable', run)
   return (request) => inTransaction(request, checked)

@@ -18,6 +18,8 @@ export interface Column {
   assignable: boolean
   /** The expression that reads it from a table under the alias. A formula needs `em.schema` too. */
   at(alias: string, schema?: string): string
+  /** For a property with a `customOrder`: the expression that gives its value's place in that order. */
+  rankAt?: (alias: string, schema?: string) => string
   /** Its value in a plain row or an entity. */
   read(record: Record<string, unknown>): unknown
   toJs(stored: unknown): unknown
@@ -59,6 +61,8 @@ export type Link =
       typeColumn?: Column
       typeValue?: string
       orderColumn?: string
+      /** True when the relation has an `orderBy`, which a read follows in place of `orderColumn`. */
+      hasOrderBy?: boolean
       where?: object
     }
 

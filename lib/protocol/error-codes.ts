@@ -23,6 +23,7 @@ export const ERROR_CODES = {
   'type-mismatch': [409, 'Type mismatch'],
   'id-mismatch': [409, 'Id mismatch'],
   'id-taken': [409, 'Id taken'],
+  'version-conflict': [409, 'Version conflict'],
   'restore-conflict': [409, 'Restore conflict'],
   'restore-blocked': [409, 'Restore blocked'],
   'parent-hidden': [409, 'Parent hidden'],

@@ -1,4 +1,4 @@
-import { ValidationError } from '@mikro-orm/core'
+import { OptimisticLockError, ValidationError } from '@mikro-orm/core'
 import { invalidCredentials } from '../access/tokens.js'
 import type { Call } from '../access/call.js'
 import { expireCatalog, knownCatalog } from '../database/catalog/catalog.js'
@@ -126,6 +126,11 @@ function isStillReferenced(error: unknown): boolean {
 export function refusedWrite(error: unknown, source?: ErrorSource): JsonApiError | undefined {
   const refusal = (code: ErrorCode, detail: string): JsonApiError =>
     new JsonApiError(problem(code, detail, source), { cause: error })
+  if (error instanceof OptimisticLockError)
+    return refusal(
+      'version-conflict',
+      'The record has changed since it was read, or a field that must change with it has not.',
+    )
   if (isStillReferenced(error))
     return refusal(
       'still-referenced',
@@ -155,6 +160,7 @@ export function asClientError(
   links: readonly LinkChange[] = [],
 ): unknown {
   if (error instanceof ParentHidden) return underHiddenParent(call, error, links)
+  if (error instanceof OptimisticLockError) return refusedWrite(error)
   const empty = emptyColumn(resource, error)
   if (empty) return missingValue(resource, [empty], error)
   const state = sqlState(error)

@@ -172,7 +172,10 @@ t.test('an edit inside a JSON value keeps the digits of its numbers', async (t) 
     t.match(body, `"data":{"ref":812345678901234567,"note":"${note}"}`)
     t.equal(await stored('data', id), `{"ref": 812345678901234567, "note": "${note}"}`)
   }
-  for (const [type, ref] of [['rows', '812345678901234568']] as const) {
+  for (const [type, ref] of [
+    ['rows', '812345678901234568'],
+    ['handled', '812345678901234567'],
+  ] as const) {
     const [error] = (await patch(type, id, `"data":{"ref":${ref}}`)).json().errors
     t.strictSame([error.status, error.source], ['422', { pointer: '/data/attributes/data/ref' }])
   }

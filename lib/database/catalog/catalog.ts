@@ -21,6 +21,8 @@ interface Located {
 export interface Index extends Located {
   unique: boolean
   primary: boolean
+  /** False when a concurrent build failed, or has yet to end. */
+  valid: boolean
   /** True when a constraint owns it. */
   constraint: boolean
   /** True when a foreign key points at it. */
@@ -47,6 +49,8 @@ export interface Catalog {
   storedTables: StoredTable[]
   views: View[]
   foreignKeys: ForeignKey[]
+  /** Those whose collation is nondeterministic. */
+  nondeterministicColumns: { table: string; name: string }[]
 }
 
 const CATALOG = raw(`
@@ -60,9 +64,14 @@ const CATALOG = raw(`
     'storedTables', ${STORED_TABLES},
     'views', ${VIEWS},
     'foreignKeys', ${FOREIGN_KEYS},
+    'nondeterministicColumns', array(
+      select distinct jsonb_build_object('table', t.name, 'name', attname)
+      from pg_collation c join pg_attribute on attcollation = c.oid join own t on t.oid = attrelid
+      where not collisdeterministic and relkind not in ('i', 'I')
+    ),
     'indexes', array(
       select json_build_object(
-        'name', x.name, 'schema', t.schema, 'table', t.name, 'unique', indisunique, 'primary', indisprimary,
+        'name', x.name, 'schema', t.schema, 'table', t.name, 'unique', indisunique, 'primary', indisprimary, 'valid', indisvalid,
         'constraint', exists (select from pg_constraint where conindid = indexrelid and contype in ('u', 'p')),
         'referenced', exists (select from pg_constraint where conindid = indexrelid and contype = 'f'),
         'keys', array(select pg_get_indexdef(indexrelid, n, false) from generate_series(1, indnkeyatts) n),

@@ -17,6 +17,7 @@ import { encode } from '../../model/values/value-type.js'
 import { readMore } from '../../read/run/run-plan.js'
 import { byIds } from '../../read/sources.js'
 import { ALWAYS } from '../../sql/sql.js'
+import { exactJsonOf, withNonFiniteAsText } from '../../model/values/stored-values.js'
 
 export interface FieldState {
   /** Only compared, never logged. */
@@ -31,13 +32,12 @@ export type Snapshot = Map<Field, FieldState>
 export function isRecorded({ table, softDelete }: Resource, attribute: Attribute): boolean {
   const { definition, property, column } = attribute
   if (attribute === softDelete?.attribute || attribute.from) return false
+  if (table?.meta.properties[property ?? '']?.version) return false
   if (definition.writable || definition.default !== undefined) return true
   if (!table || property === undefined) return property !== undefined
   const prop = table.meta.properties[property]
   const states = [table.trash?.column, table.trash?.marker, ...Object.values(table.ban ?? {})]
-  return Boolean(
-    column?.assignable && !prop?.onUpdate && !prop?.version && !states.includes(column),
-  )
+  return Boolean(column?.assignable && !prop?.onUpdate && !states.includes(column))
 }
 
 /** What a getter makes of the record. One that looks at its context may show this caller more than the next. */
@@ -61,7 +61,10 @@ function stateOf(call: Call, field: Field, { record, linkage }: LoadedResource):
     return { stored, shown: isSecret ? undefined : stored }
   }
   const { serialized, definition, property } = field
-  const value = property === undefined ? null : encode(field.read(record))
+  const exact = !serialized && exactJsonOf(record)?.get(property ?? '')
+  // The log would round its long numbers, and an undo would then store them so.
+  if (exact && !definition.get) return { stored: exact }
+  const value = property === undefined ? null : withNonFiniteAsText(encode(field.read(record)))
   const stored = serialized ? encodeUnmasked(serialized.prop, serialized.stored(record)) : value
   if (isSecret || definition.load) return { stored }
   return { stored, shown: definition.get ? valueForAnyone(call, field, record) : value }

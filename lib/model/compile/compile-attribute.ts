@@ -163,7 +163,8 @@ export function compileAttribute(
   if (definition.writable && !convertsItself) {
     if (
       property === undefined ||
-      (column ? !column.assignable : owner.table && isGetterOnly(owner.table, property))
+      column?.assignable === false ||
+      (owner.table && isGetterOnly(owner.table, property))
     ) {
       throw new DefinitionError(
         place,

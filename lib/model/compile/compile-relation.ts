@@ -101,6 +101,7 @@ function pivotLink(
     targetColumn,
     ...(named && { typeColumn: discriminatorColumn(owner), typeValue }),
     orderColumn: orderColumnOf(pivot, owner),
+    hasOrderBy: prop.orderBy !== undefined,
     where: prop.where as object | undefined,
   }
 }

@@ -37,11 +37,12 @@ function sortValue(
   switch (expression.kind) {
     case 'property': {
       const column = expression.column as Column
+      if (column.rankAt) return { value: raw(column.rankAt(alias, schema)), nullable: true }
       const nullable = column.value.nullable || column.name === ''
       return { value: raw(column.at(alias, schema)), nullable }
     }
     case 'related': {
-      const value = raw(expression.column.at(member, schema))
+      const value = raw((expression.column.rankAt ?? expression.column.at)(member, schema))
       const from = fromMembers(db, membersAlong(expression.branch), alias)
       return { value: sql`(select ${value} ${from} limit 1)`, nullable: true }
     }

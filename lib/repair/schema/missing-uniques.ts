@@ -54,7 +54,7 @@ function enforces(
   index: Index,
   { name, columns, folded = [], partial }: Declared,
 ): boolean {
-  if (!index.unique) return false
+  if (!index.unique || !index.valid) return false
   if (columns.length === 0 || (partial && index.name === name)) return index.name === name
   const isKey = (column: string): boolean =>
     index.keys.includes(column) || index.keys.includes(quote(column))

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import type { EntityProperty } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import { fieldAccess, shows } from '../../access/visibility.js'
 import type { ErrorObject } from '../../protocol/documents.js'
@@ -12,6 +13,7 @@ import {
 } from '../../read/render/attribute-values.js'
 import type { Attribute, LoadedResource, Resource } from '../../model/model.js'
 import { withoutLinks } from '../../model/values/embedded-links.js'
+import { withMemberNames } from '../../model/values/member-names.js'
 import { encodeUnmasked } from '../../model/values/serializers.js'
 import { encode } from '../../model/values/value-type.js'
 import { type Input, pointerOf } from './input.js'
@@ -95,6 +97,24 @@ function isPlaceholder({ table }: Resource, attribute: Attribute, given: unknown
   )
 }
 
+/** The entity's property that takes the value as it is sent. A `set` or a `save` may expect another form. */
+function storedProperty(
+  { table }: Resource,
+  { property = '', definition }: Attribute,
+): EntityProperty | undefined {
+  return (definition.set ?? definition.save) ? undefined : table?.meta.properties[property]
+}
+
+/** For a version that differs from the stored one. A malformed one is left to validation. */
+function refuseStaleVersion(attribute: Attribute, given: unknown): void {
+  if (attribute.validate(given).length > 0) return
+  throw failure(
+    'version-conflict',
+    `The record has changed since it had this ${attribute.name}. Fetch it again.`,
+    { pointer: pointerOf(attribute) },
+  )
+}
+
 /** The attributes that the request changes, with their JSON values. What the caller may not change goes to `refused`. */
 export async function changedAttributes(
   call: Call,
@@ -117,7 +137,10 @@ export async function changedAttributes(
         (attribute.serialized ?? attribute.linking) &&
         current &&
         shows(await fieldAccess(call, attribute), current.record)
-      changes.set(attribute, echoes ? await withoutMasks(call, attribute, given, current) : given)
+      const value = echoes ? await withoutMasks(call, attribute, given, current) : given
+      const prop = storedProperty(resource, attribute)
+      if (prop?.version && shown !== undefined) refuseStaleVersion(attribute, given)
+      changes.set(attribute, prop ? withMemberNames(prop, value) : value)
     } else if (current || !isPlaceholder(resource, attribute, given))
       refused.push(readOnly(attribute, pointerOf(attribute)))
   }
