@@ -14,6 +14,7 @@ import { defaultsToReadCommitted } from './transactions/transaction.js'
 import { DefinitionError } from './definition/definition-error.js'
 import type { JsonApiOptions } from './definition/options.js'
 import { checkMappings } from './model/compile/check-mapping.js'
+import { checkOrmInternals, checkOrmOptions } from './model/compile/check-orm-options.js'
 import { mendMisreadKeys } from './model/keys/misread-keys.js'
 import { registerCascades } from './cascade/cascade-edges.js'
 import { startPurgeTimer } from './purge/timer.js'
@@ -85,8 +86,10 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
   registerCascades(options.orm.em, api.registry, api.users, options.auth?.banCascade)
   checkPrivacy(api)
   checkMappings(options.orm.em, api.registry)
+  checkOrmOptions(options.orm.em, api.registry, api.log)
   mendMisreadKeys(options.orm.em)
   const unsubscribe = subscribe(api)
+  await checkOrmInternals(options.orm.em)
   const forgetRetentions = registerRetentions(options.orm.em, api.registry)
   const { service } = decorate(app, api, routes)
   channel(REGISTERED).publish({

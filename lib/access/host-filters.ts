@@ -41,7 +41,7 @@ const toOnesByTable = new WeakMap<Table, ToOne[]>()
 
 /** The to-one relations that the ORM joins for their filters' sake. */
 function toOnes({ db: { em } }: Call, table: Table): ToOne[] {
-  if (!em.config.get('autoJoinRefsForFilters')) return []
+  if (!em.config.get('autoJoinRefsForFilters') || !em.config.get('filtersOnRelations')) return []
   let found = toOnesByTable.get(table)
   if (found) return found
   found = table.meta.relations.flatMap((prop) => {

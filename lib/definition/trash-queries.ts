@@ -78,7 +78,7 @@ export function isTrashed(entity: object): boolean {
   if (!meta)
     throw new TypeError('isTrashed() needs an entity. For a plain record, read its trash property.')
   const { property } = storageOf(meta)
-  if (!wrap(entity, true).isInitialized())
+  if (!wrap(entity).isInitialized())
     throw new TypeError(
       `isTrashed() needs a loaded ${meta.className}, and this is only a reference. Load it with withTrashed().`,
     )

@@ -1,5 +1,5 @@
 // The one implementation of erasing. Callers have taken the cascade lock, locked the roots and checked policies.
-import { ChangeSet, ChangeSetType, EventType } from '@mikro-orm/core'
+import { hearsDeletes, withDeleteEvents } from '../orm/unit-of-work/delete-events.js'
 import type { Call } from '../access/call.js'
 import type { Counts, TrashOptions } from '../definition/context.js'
 import type { AnyRecord, TableResource } from '../model/model.js'
@@ -45,23 +45,8 @@ async function withOrmEvents(
 ): Promise<void> {
   const { em } = call
   const { meta } = resource.table
-  const events = em.getEventManager()
-  const heard =
-    events.hasListeners(EventType.beforeDelete, meta) ||
-    events.hasListeners(EventType.afterDelete, meta)
-  const entities: AnyRecord[] = heard ? [...(await loadEntities(call, resource, ids)).values()] : []
-  const announce = async (event: EventType.beforeDelete | EventType.afterDelete): Promise<void> => {
-    for (const entity of entities)
-      await events.dispatchEvent(
-        event,
-        { entity, em, meta, changeSet: new ChangeSet(entity, ChangeSetType.DELETE, {}, meta) },
-        meta,
-      )
-  }
-  await announce(EventType.beforeDelete)
-  await remove()
-  await announce(EventType.afterDelete)
-  for (const entity of entities) em.getUnitOfWork().unsetIdentity(entity)
+  const loaded = hearsDeletes(em, meta) ? await loadEntities(call, resource, ids) : undefined
+  await withDeleteEvents(em, meta, [...(loaded?.values() ?? [])], remove)
 }
 
 /** A delete notices that a row changed under it only in a real table with a key. */

@@ -1,5 +1,5 @@
 // One flush, from its first write to the settling of its cascades.
-import { ChangeSetType, type Collection, type EntityMetadata, wrap } from '@mikro-orm/core'
+import { ChangeSetType, type Collection, type EntityMetadata } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { type Api, Call } from '../access/call.js'
 import { callBehind, callOwning, transact } from '../transactions/transaction.js'
@@ -16,6 +16,8 @@ import { Settlement } from './settlement.js'
 import { loadedFromSchema, metaOf } from '../orm/versions.js'
 import { Returns } from './returns.js'
 import { replaceMembers, type Replacement } from './removals/unloaded-collections.js'
+import { hasPrimaryKey } from '../orm/unit-of-work/entity-keys.js'
+import { dropFromIdentityMap, pendingChanges } from '../orm/unit-of-work/identity-map.js'
 
 /** A tenant's schema; undefined for that of the EntityManager. */
 type Schema = string | undefined
@@ -126,12 +128,12 @@ export class Flush {
     changed.push(...this.links.map(({ link }) => link.pivotTable))
     if (changed.length > 0) await refreshLoadedState(this.callIn(undefined), changed, [this.em])
     // As after a real delete; `findOne` by key would answer from there, past the trash filter.
-    for (const entity of this.removed) this.em.getUnitOfWork(false).getIdentityMap().delete(entity)
+    for (const entity of this.removed) dropFromIdentityMap(this.em, entity)
   }
 
   private async start(): Promise<void> {
     this.started = true
-    const changes = (this.em.getUnitOfWork(false).getChangeSets() as Change[]).filter(({ meta }) =>
+    const changes = pendingChanges(this.em).filter(({ meta }) =>
       this.concerns(meta),
     )
     for (const change of changes) this.changes.add(change)
@@ -164,7 +166,7 @@ export class Flush {
 
   /** For a parent whose children may lose their key to it. */
   private async noteChildren(parent: object, edges: readonly Edge[], em = this.em): Promise<void> {
-    if (!wrap(parent, true).hasPrimaryKey()) return
+    if (!hasPrimaryKey(parent)) return
     const schema = this.schemaOf(parent)
     for (const edge of edges) {
       const call = this.callIn(schema, undefined, em)

@@ -11,6 +11,7 @@ import { raw, sql } from '../sql/sql.js'
 import { tableOf } from '../model/compile/compile-table.js'
 import { isManaged, loadedFromSchema, metaOf, snapshotOf, takeSnapshot } from '../orm/versions.js'
 import { hasIds } from '../sql/keys.js'
+import { forgetEntity, heldEntities } from '../orm/unit-of-work/identity-map.js'
 
 export interface EntityGroup {
   table: Table
@@ -45,10 +46,10 @@ function loadedIn(holders: readonly EntityManager[], tables: ReadonlySet<Table>)
   const roots = new Set([...tables].filter(({ hasId }) => hasId).map(({ meta }) => meta.root))
   return new Set(
     holders
-      .flatMap((holder) => [...holder.getUnitOfWork(false).getIdentityMap()] as AnyRecord[])
+      .flatMap(heldEntities)
       .filter(
         (entity) =>
-          roots.has(metaOf(entity).root) && isManaged(entity) && wrap(entity, true).isInitialized(),
+          roots.has(metaOf(entity).root) && isManaged(entity) && wrap(entity).isInitialized(),
       ),
   )
 }
@@ -94,7 +95,7 @@ export async function refreshLoadedState(
     for (const entity of entities) {
       const values = stored.get(idOf(entity))
       if (values) columns.forEach((column, index) => adopt(em, entity, column, values[index]))
-      else for (const holder of holders) holder.getUnitOfWork(false).unsetIdentity(entity)
+      else for (const holder of holders) forgetEntity(holder, entity)
     }
   }
 }

@@ -1,5 +1,4 @@
 import type {
-  Collection,
   EventArgs,
   EventSubscriber,
   FlushEventArgs,
@@ -19,37 +18,38 @@ import { divertLinkChanges, hideTrashedLinks } from './removals/link-collections
 import { formerMembers, removalsOf } from './removals/removal.js'
 import { divertUnloaded } from './removals/unloaded-collections.js'
 import { flattenKeys, queuesOf } from '../orm/versions.js'
+import { maskFromCascade, stopMasking } from '../orm/unit-of-work/cascade-masks.js'
 import { subscribeOwn } from '../orm/flushes.js'
+import { changedCollections, storedMembers } from '../orm/unit-of-work/collections.js'
 
 /** Holds every flush on the ORM to the cascade's rule, the host's own included. */
 class CascadeSubscriber implements EventSubscriber {
   apis: Api[] = []
   readonly closed = new WeakSet<Api>()
   private readonly flushes = new WeakMap<object, Flush>()
-  private readonly masks = new WeakMap<object, (() => void)[]>()
 
   beforeFlush({ em, uow }: FlushEventArgs): void {
     const flush = new Flush(em as EntityManager, this.apis, this.flushes.get(em))
     this.flushes.set(em, flush)
+    stopMasking(uow)
     const { removed, orphaned } = queuesOf(uow)
     if (removed.size + orphaned.size === 0) return
-    const { entities, unmask } = divertRemovals(em as EntityManager, uow)
-    this.masks.set(em, unmask)
+    const { entities, masked } = divertRemovals(em as EntityManager, uow)
+    maskFromCascade(uow, masked)
     for (const entity of entities) flush.removed.add(entity)
     flush.removals.push(...removalsOf(em as EntityManager, entities))
   }
 
   onFlush({ em, uow }: FlushEventArgs): Promise<void> | undefined {
-    for (const unmask of this.masks.get(em) ?? []) unmask()
-    this.masks.delete(em)
+    stopMasking(uow)
     refuseLateRemovals(uow)
     flattenKeys(uow)
     const flush = this.flushes.get(em)
     for (const collection of divertReplacements(uow))
       flush?.replaced.push(formerMembers(em as EntityManager, collection))
     flush?.links.push(...divertLinkChanges(em as EntityManager, uow))
-    const unloaded = (uow.getCollectionUpdates() as Collection<AnyRecord>[]).filter(
-      (collection) => collection.property.kind === '1:m' && collection.getSnapshot() === undefined,
+    const unloaded = changedCollections(uow).filter(
+      (collection) => collection.property.kind === '1:m' && storedMembers(collection) === undefined,
     )
     flush?.replacements.push(...divertUnloaded(em as EntityManager, uow))
     return unloaded.length > 0 ? flush?.noteDetached(unloaded) : undefined

@@ -119,6 +119,8 @@ export interface MetadataInternals {
     except: string,
     switches?: object,
   ) => Promise<object[]>
+  /** `em.addFilter()`, whose parameters differ between the majors. */
+  addStrictFilter: (em: EntityManager, name: string, cond: object) => void
   /** Whether one of those conditions comes from a `strict` filter. */
   isStrictFilter: (condition: object) => boolean
   /** Makes the ORM's joins and loads of the many-to-many use only the link rows with these values. */
@@ -153,7 +155,7 @@ export interface EntityInternals {
     meta: EntityMetadata,
     props: readonly EntityProperty[],
   ) => void
-  /** True when the host has changed how a flush writes: by its own driver or EntityManager class, `onQuery`, or `validate`. */
+  /** True when the host has changed how a flush writes: by its own driver or EntityManager class, or by `validate`. */
   hasCustomWrites: (em: EntityManager) => boolean
   /** What the next flush starts from. These are the ORM's own sets, so changing them changes the flush. */
   queuesOf: (unitOfWork: UnitOfWork) => Record<'persisted' | 'removed' | 'orphaned', Set<Values>>

@@ -9,6 +9,7 @@ import {
 } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Columns, OrmAdapter } from './adapter.js'
+import { isStrictFilter } from './filters.js'
 import { nestKeys } from './nested-keys.js'
 import { restrictLinkRows } from './pivot-conditions.js'
 import { entityState } from './entity-state.js'
@@ -60,31 +61,6 @@ export function formulaWith(inOrder: (table: object, columns: Columns) => [objec
   }
 }
 
-interface Filtering {
-  applyFilters(
-    entity: unknown,
-    where: object,
-    options: object,
-    type: 'read',
-  ): Promise<{ $and?: object[] }>
-}
-
-export async function readFilters(
-  em: EntityManager,
-  entity: unknown,
-  switches: object,
-): Promise<object[]> {
-  // The ORM lists the filters and then this under `$and`, which tells two filters from one that is an `$and`.
-  const last = { last: true }
-  const { $and = [] } = await (em as unknown as Filtering).applyFilters(
-    entity,
-    last,
-    switches,
-    'read',
-  )
-  return $and.slice(0, -1)
-}
-
 interface Server {
   type: string
   options: { name?: string; host?: string }
@@ -116,7 +92,7 @@ async function loadInContext<T>(
 export const sameInBoth = {
   ...entityState,
   declaredMetadata,
-  isStrictFilter: (condition) => '__strict' in condition,
+  isStrictFilter,
   loadInContext,
   nestKeys,
   restrictLinkRows,

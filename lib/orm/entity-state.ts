@@ -1,5 +1,6 @@
 // What the ORM keeps about entities and pending flushes. It is the same in both majors.
 import { type ChangeSet, wrap } from '@mikro-orm/core'
+import { PostgreSqlDriver } from '@mikro-orm/postgresql'
 import type { EntityInternals } from './adapter.js'
 
 type Values = Record<string, unknown>
@@ -41,11 +42,9 @@ export const entityState: EntityInternals = {
     factory.assignDefaultValues(entity, { ...meta, props })
   },
   hasCustomWrites(em) {
-    const { entityManager, onQuery, validate } = em.config.getAll() as unknown as Values
-    // The default, which version 7 does not export.
-    const keepsText = /^\(?sql\)? => sql$/.test(String(onQuery))
-    const hasOwnDriver = em.getDriver().constructor.name !== 'PostgreSqlDriver'
-    return hasOwnDriver || Boolean(entityManager) || Boolean(validate) || !keepsText
+    const { entityManager, validate } = em.config.getAll() as unknown as Values
+    const hasOwnDriver = em.getDriver().constructor !== PostgreSqlDriver
+    return hasOwnDriver || Boolean(entityManager) || Boolean(validate)
   },
   queuesOf: (unitOfWork) => ({
     persisted: unitOfWork.getPersistStack(),

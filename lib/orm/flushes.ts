@@ -11,12 +11,6 @@ export function subscribeOwn(em: EntityManager, subscriber: EventSubscriber): vo
   em.getEventManager().registerSubscriber(subscriber)
 }
 
-function hostHears(em: EntityManager, events: readonly string[]): boolean {
-  for (const subscriber of em.getEventManager().getSubscribers())
-    if (!own.has(subscriber) && events.some((event) => event in subscriber)) return true
-  return false
-}
-
 const FLUSH_EVENTS = ['beforeFlush', 'onFlush', 'afterFlush']
 const EVENTS = {
   insert: [...FLUSH_EVENTS, 'beforeCreate', 'afterCreate'],
@@ -25,11 +19,9 @@ const EVENTS = {
 
 /** Whether a subscriber of the host's could hear of a flush, or of such a write in it. */
 export function hostHearsFlushes(em: EntityManager, write: RowWrite = 'insert'): boolean {
-  return hostHears(em, EVENTS[write])
-}
-
-export function hostHearsLoads(em: EntityManager): boolean {
-  return hostHears(em, ['onLoad'])
+  for (const subscriber of em.getEventManager().getSubscribers())
+    if (!own.has(subscriber) && EVENTS[write].some((event) => event in subscriber)) return true
+  return false
 }
 
 export function hasQueuedWrites(em: EntityManager): boolean {

@@ -2,8 +2,9 @@
 import { type EntityMetadata, EntitySchema } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { OrmAdapter } from './adapter.js'
+import { readFilters } from './filters.js'
 import { indexExpressionWith } from './index-expressions.js'
-import { formulaWith, readFilters, sameInBoth, transactionEnded } from './both-majors.js'
+import { formulaWith, sameInBoth, transactionEnded } from './both-majors.js'
 import { clientsLentBy, type Knex, withKnexConnection } from './connections/knex.js'
 
 interface Server {
@@ -33,7 +34,8 @@ interface ForkedState {
 
 function mayHaveFilters(em: EntityManager, meta: EntityMetadata, except: string): boolean {
   const { filters: added } = em as unknown as ForkedState
-  if (!added) return true
+  // The host's own class may add conditions to those of the filters.
+  if (!added || em.config.get('entityManager')) return true
   for (const filters of [em.config.get('filters'), added, meta.filters])
     for (const name in filters) if (name !== except && filters[name]?.default) return true
   return false
@@ -122,6 +124,9 @@ export const mikroOrm6: OrmAdapter = {
   skipsEmptyGroups: true,
 
   mayHaveFilters,
+
+  addStrictFilter: (em, name, cond) =>
+    (em.addFilter as (...args: unknown[]) => void).call(em, name, cond, undefined, { strict: true }),
 
   activeFilters: (em, meta, except, switches) =>
     readFilters(em, meta.className, { ...switches, [except]: false }),

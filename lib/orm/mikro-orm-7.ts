@@ -1,8 +1,9 @@
 // The adapter for MikroORM 7, which runs on Kysely and names entities by their classes.
 import type { EntityMetadata } from '@mikro-orm/core'
 import type { OrmAdapter } from './adapter.js'
+import { readFilters } from './filters.js'
 import { indexExpressionWith } from './index-expressions.js'
-import { formulaWith, readFilters, sameInBoth, transactionEnded } from './both-majors.js'
+import { formulaWith, sameInBoth, transactionEnded } from './both-majors.js'
 import {
   clientsOf,
   type Kysely,
@@ -74,6 +75,9 @@ export const mikroOrm7: OrmAdapter = {
   skipsEmptyGroups: false,
 
   mayHaveFilters: () => true,
+
+  addStrictFilter: (em, name, cond) =>
+    (em.addFilter as (...args: unknown[]) => void).call(em, { name, cond, strict: true }),
 
   activeFilters: (em, meta, except, switches) =>
     readFilters(em, meta.class, { ...switches, [except]: false }),

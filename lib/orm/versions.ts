@@ -8,6 +8,7 @@ export type { BorrowOptions, PooledConnection, Statement, StatementResult } from
 /** @internal Its declaration would name a package that only MikroORM 6 has. */
 export const {
   activeFilters,
+  addStrictFilter,
   allMetadata,
   assignDefaults,
   beginTransaction,

@@ -3,6 +3,7 @@ import { ScalarReference } from '@mikro-orm/core'
 import type { Call } from '../access/call.js'
 import type { Counts, TrashOptions } from '../definition/context.js'
 import type { AnyRecord, TableResource } from '../model/model.js'
+import { loadFresh } from '../orm/fresh-loads.js'
 import { loadEntities } from '../read/run/entities.js'
 import { clearHistory, clearLogOfCascade, clearsOnErasure } from '../erase/log-clearing.js'
 import { journalled, type Root } from '../log/journal.js'
@@ -44,7 +45,7 @@ async function overwrite(
     (property) => properties[property]?.lazy,
   )
   if (lazy.length > 0)
-    await em.populate([...entities.values()], lazy as never[], { filters: false })
+    await loadFresh(em, () => em.populate([...entities.values()], lazy as never[], { filters: false }))
   for (const { id, record } of roots) {
     const entity = entities.get(id) as AnyRecord
     for (const [property, value] of Object.entries(await replacementsFor(call, resource, record))) {

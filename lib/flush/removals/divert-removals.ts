@@ -6,7 +6,6 @@ import {
   Reference,
   type UnitOfWork,
   Utils,
-  wrap,
 } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { trashStorage } from '../../definition/entity-helpers.js'
@@ -18,11 +17,14 @@ import {
   relationSlots,
   snapshotOf,
 } from '../../orm/versions.js'
+import type { MaskedRelation } from '../../orm/unit-of-work/cascade-masks.js'
 import { snapshotTarget } from '../../orm/polymorphic.js'
 import type { AnyRecord } from '../../model/model.js'
+import { hasPrimaryKey, primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
+import { changedCollections, markAsWritten, storedMembers } from '../../orm/unit-of-work/collections.js'
 
 const isSoftDeletable = (entity: AnyRecord): boolean =>
-  trashStorage(metaOf(entity)) !== undefined && wrap(entity, true).hasPrimaryKey()
+  trashStorage(metaOf(entity)) !== undefined && hasPrimaryKey(entity)
 
 function loadedMembers(entity: AnyRecord, { name }: EntityProperty): AnyRecord[] {
   const value = entity[name]
@@ -36,7 +38,7 @@ function loadedMembers(entity: AnyRecord, { name }: EntityProperty): AnyRecord[]
 function mendChildren(entity: AnyRecord): void {
   for (const prop of metaOf(entity).relations.filter(({ kind }) => kind === '1:m')) {
     const key = prop.targetMeta?.properties[prop.mappedBy]?.mapToPk
-      ? wrap(entity, true).getPrimaryKey()
+      ? primaryKeyOf(entity)
       : entity
     for (const child of loadedMembers(entity, prop)) child[prop.mappedBy] ??= key
   }
@@ -83,19 +85,11 @@ function takeOrphans(em: EntityManager, orphans: Set<AnyRecord>): AnyRecord[] {
   return taken
 }
 
-/** Hides a relation from the ORM's cascade. Returns what shows it again. */
-function mask(entity: AnyRecord, name: string): () => void {
-  const descriptor = Object.getOwnPropertyDescriptor(entity, name)
-  Object.defineProperty(entity, name, { value: undefined, configurable: true, writable: true })
-  return () =>
-    void (descriptor ? Object.defineProperty(entity, name, descriptor) : delete entity[name])
-}
-
 export interface Diversion {
   /** The entities to trash. */
   entities: Set<AnyRecord>
-  /** To be called once the ORM has worked out its changes. */
-  unmask: (() => void)[]
+  /** The relations that lead to them from entities that are really deleted. */
+  masked: MaskedRelation[]
 }
 
 /** Runs before the ORM works out a flush's changes, so its own cascade never starts from a soft-deletable entity. */
@@ -103,7 +97,7 @@ export function divertRemovals(em: EntityManager, uow: UnitOfWork): Diversion {
   const { removed: removals, orphaned } = queuesOf(uow)
   const diversion: Diversion = {
     entities: new Set(takeOrphans(em, orphaned)),
-    unmask: [],
+    masked: [],
   }
   // It grows by what the ORM's cascade reaches from the entities that are really deleted.
   const reached = new Set(removals)
@@ -122,7 +116,7 @@ export function divertRemovals(em: EntityManager, uow: UnitOfWork): Diversion {
         continue
       const members = loadedMembers(entity, prop)
       for (const member of members) reached.add(member)
-      if (members.some(isSoftDeletable)) diversion.unmask.push(mask(entity, prop.name))
+      if (members.some(isSoftDeletable)) diversion.masked.push({ entity, name: prop.name })
     }
   }
   return diversion
@@ -143,16 +137,16 @@ export function refuseLateRemovals(uow: UnitOfWork): void {
  * with one statement of its own. This stops that, and returns the collections.
  */
 export function divertReplacements(uow: UnitOfWork): Collection<AnyRecord>[] {
-  const replaced = (uow.getCollectionUpdates() as Collection<AnyRecord>[]).filter((collection) => {
+  const replaced = changedCollections(uow).filter((collection) => {
     const { kind, orphanRemoval, targetMeta } = collection.property
     return (
       kind === '1:m' &&
       orphanRemoval &&
       targetMeta &&
       trashStorage(targetMeta) &&
-      collection.getSnapshot() === undefined
+      storedMembers(collection) === undefined
     )
   })
-  for (const collection of replaced) collection.takeSnapshot()
+  for (const collection of replaced) markAsWritten(collection)
   return replaced
 }

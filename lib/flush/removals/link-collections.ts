@@ -1,6 +1,6 @@
 // The host's own many-to-many collections over a soft-deletable pivot entity.
 // Left alone, the ORM would load their trashed links, and delete the rows of those that it removes.
-import { type Collection, type EntityProperty, type UnitOfWork, wrap } from '@mikro-orm/core'
+import { type Collection, type EntityProperty, type UnitOfWork } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Call } from '../../access/call.js'
 import { isBooleanTrash, trashStorage } from '../../definition/entity-helpers.js'
@@ -15,6 +15,8 @@ import { createLinks } from '../link-entities.js'
 import { removeLinks, restoreLinks } from '../links.js'
 import { hasIds } from '../../sql/keys.js'
 import { entityId } from '../../model/keys/key-values.js'
+import { storedKeyOf } from '../../orm/unit-of-work/entity-keys.js'
+import { changedCollections, markAsWritten, storedMembers } from '../../orm/unit-of-work/collections.js'
 
 /** What a flush has to write of one collection. */
 export interface LinkChange {
@@ -46,7 +48,7 @@ export function hideTrashedLinks(em: EntityManager): void {
 function changeOf(em: EntityManager, collection: Collection<AnyRecord>): LinkChange {
   const { owner, property } = collection
   const link = tableOf(em, metaOf(owner)).relation(property.name)?.link as PivotLink
-  const [before, after] = [collection.getSnapshot(), collection.getItems(false)]
+  const [before, after] = [storedMembers(collection), collection.getItems(false)]
   if (!before) return { link, owner, added: after, removed: 'others' }
   const kept = before.filter((member) => after.includes(member))
   // As the ORM does, write a new order by linking all members again.
@@ -58,18 +60,18 @@ function changeOf(em: EntityManager, collection: Collection<AnyRecord>): LinkCha
 
 /** Takes the changes to such collections away from the ORM. */
 export function divertLinkChanges(em: EntityManager, uow: UnitOfWork): LinkChange[] {
-  return (uow.getCollectionUpdates() as Collection<AnyRecord>[])
+  return changedCollections(uow)
     .filter(({ property }) => softPivotOf(em, property))
     .map((collection) => {
       const change = changeOf(em, collection)
-      collection.takeSnapshot()
+      markAsWritten(collection)
       return change
     })
 }
 
 /** A key of a custom type is no id, and link rows hold its stored form. */
 const idOf = (entity: object): string =>
-  hasId(metaOf(entity)) ? entityId(entity) : String(wrap(entity, true).getPrimaryKey(true))
+  hasId(metaOf(entity)) ? entityId(entity) : String(storedKeyOf(entity))
 
 async function linkedIds({ db }: Call, link: PivotLink, sourceId: string): Promise<Set<string>> {
   const rows = await db.rows(sql`

@@ -1,5 +1,5 @@
 // Trashes what the host removed through the ORM.
-import { type Collection, wrap } from '@mikro-orm/core'
+import { type Collection } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import { hasIds, keyOrder } from '../../sql/keys.js'
 import { whereIds } from '../../model/keys/key-columns.js'
@@ -9,6 +9,7 @@ import { ROW } from '../../sql/row-alias.js'
 import { isHidden, isLive } from '../../sql/joins.js'
 import { and, isIn, or, quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { tableOf } from '../../model/compile/compile-table.js'
+import { loadFresh } from '../../orm/fresh-loads.js'
 import { entityName, loadedFromSchema, metaOf } from '../../orm/versions.js'
 import { resourcesOf } from '../../access/visibility.js'
 import type { AnyRecord } from '../../model/model.js'
@@ -18,6 +19,7 @@ import { assignState, type State, stateOf } from '../../cascade/state.js'
 import { restore, trash } from '../../trash/lifecycle.js'
 import { lockCascades } from '../../cascade/lock.js'
 import { typeOf } from '../../cascade/tally.js'
+import { storedKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 
 /** Rows of one table, in one schema. */
 export interface Removal {
@@ -32,7 +34,7 @@ export interface Removal {
 type Rows = Pick<Removal, 'table' | 'where' | 'named'>
 
 function hasKeyOf({ meta }: Table, entity: object): Sql {
-  const values = wrap(entity, true).getPrimaryKeys(true) ?? []
+  const values = storedKeyOf(entity)
   const columns = meta.getPrimaryProps().flatMap((prop) => prop.fieldNames)
   return and(columns.map((column, index) => isIn(`${ROW}.${quote(column)}`, [values[index]])))
 }
@@ -87,15 +89,9 @@ async function lockRoots(call: Call, { table, where }: Rows, forHooks: boolean):
     .rows(sql`select ${raw(`${key.at(ROW)}::text as text, ${column.at(ROW)}, ${marker?.at(ROW) ?? 'false'}`)}
     from ${call.db.table(meta)} ${raw(ROW)} where ${where()} order by ${keyOrder(key, ROW)} for no key update`)
   // The host's own entities may be references, or out of date.
+  const ids = rows.map(([id]) => String(id))
   const entities = forHooks
-    ? await call.em.find(
-        entityName(meta),
-        whereIds(
-          table,
-          rows.map(([id]) => String(id)),
-        ),
-        { filters: false },
-      )
+    ? await loadFresh(call.em, () => call.em.find(entityName(meta), whereIds(table, ids), { filters: false }))
     : []
   const records = new Map(entities.map((entity) => [entityId(entity), entity]))
   return rows.map(([id, state, inherited]) => ({

@@ -20,6 +20,7 @@ import { hasParent, hidesChildren, isInherited } from '../../cascade/state.js'
 import { removeLinks } from '../links.js'
 import { addLinks } from './link-collections.js'
 import { formerMembers } from './removal.js'
+import { changedCollections, markAsWritten, storedMembers } from '../../orm/unit-of-work/collections.js'
 
 export interface Replacement {
   collection: Collection<AnyRecord>
@@ -29,10 +30,10 @@ export interface Replacement {
 /** Takes such collections away from the ORM. One whose owner is deleted for good must let all members go. */
 export function divertUnloaded(em: EntityManager, uow: UnitOfWork): Replacement[] {
   const { removed } = queuesOf(uow)
-  return (uow.getCollectionUpdates() as Collection<AnyRecord>[]).flatMap((collection) => {
+  return changedCollections(uow).flatMap((collection) => {
     const { owner, property } = collection
     const { targetMeta, mappedBy } = property
-    if (collection.getSnapshot() !== undefined || !targetMeta || !trashStorage(targetMeta))
+    if (storedMembers(collection) !== undefined || !targetMeta || !trashStorage(targetMeta))
       return []
     if (
       !isManaged(owner) ||
@@ -44,7 +45,7 @@ export function divertUnloaded(em: EntityManager, uow: UnitOfWork): Replacement[
     // We cannot follow a relation that points at another column than the key.
     const pointer = targetMeta.properties[mappedBy]
     if (pointer && property.kind !== 'm:n' && !refersToKey(pointer)) return []
-    collection.takeSnapshot()
+    markAsWritten(collection)
     return { collection, relation: tableOf(em, metaOf(owner)).relation(property.name) as Relation }
   })
 }

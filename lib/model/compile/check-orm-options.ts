@@ -1,9 +1,12 @@
-import type { EntityMetadata } from '@mikro-orm/core'
+import { type EntityMetadata, Utils } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyBaseLogger } from 'fastify'
 import { DefinitionError } from '../../definition/definition-error.js'
+import { brokenInternal } from '../../orm/proofs.js'
+import { ENTITY_ORDER } from '../../orm/verdicts/entities.js'
 import { objectionsTo } from '../../orm/verdicts/judge.js'
 import { cascadeGraph } from '../cascade-graph.js'
+import { ignoresEntityOrder } from '../entity-order.js'
 import { hasTable } from '../model.js'
 import type { Registry } from '../registry.js'
 
@@ -27,4 +30,20 @@ export function checkOrmOptions(
     if (stopsStartUp) throw new DefinitionError(place, fault)
     log.warn({ code }, `${place}: ${fault}`)
   }
+  for (const { type } of [...registry.resources.values()].filter(ignoresEntityOrder))
+    log.warn(
+      { code: 'orm-option-not-honoured' },
+      `Resource "${type}": the orderBy of its entity cannot be honoured. ${ENTITY_ORDER.effect} ${ENTITY_ORDER.remedy}`,
+    )
+}
+
+/** Stops start-up on a version of MikroORM whose internals are not as the plugin needs them. */
+export async function checkOrmInternals(em: EntityManager): Promise<void> {
+  const broken = await brokenInternal(em)
+  if (!broken) return
+  const error = new DefinitionError(
+    `MikroORM ${Utils.getORMVersion()}`,
+    `the plugin cannot ${broken.task} on it. Upgrade the plugin, or go back to the version of MikroORM that last worked.`,
+  )
+  throw Object.assign(error, { cause: broken.cause })
 }

@@ -58,6 +58,10 @@ function expressionOf(
       `(${formulaAt(meta, live, { alias, schema: fixed ?? schema }, platform)})`
   }
   const name = quote(prop.fieldNames[0] ?? '')
+  // The ORM filters and sorts by the converted value too. A key is joined on, and stays as it is stored.
+  const type = prop.kind === 'scalar' && !prop.primary ? prop.customType : undefined
+  if (type?.convertToJSValueSQL && prop.hasConvertToJSValueSQL)
+    return (alias) => `(${type.convertToJSValueSQL?.(`${alias}.${name}`, platform)})`
   return (alias) => `${alias}.${name}`
 }
 

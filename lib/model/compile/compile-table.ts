@@ -5,6 +5,7 @@ import type { Column, Relation, Table } from '../table.js'
 import { banStorage, trashStorage } from '../../definition/entity-helpers.js'
 import { allMetadata, findMetadata } from '../../orm/versions.js'
 import { polymorphicTargets } from '../../orm/polymorphic.js'
+import { needsEntities } from '../../orm/verdicts/judge.js'
 import { columnOf, hasId, keyOf } from './compile-column.js'
 import { describeRelation } from './compile-relation.js'
 
@@ -86,8 +87,9 @@ export function tableOf(em: EntityManager, meta: EntityMetadata): Table {
     },
     subtype: subtypeOf(meta, subclasses),
     subclasses,
-    needsEntities:
-      props.some((prop) => prop.kind === 'embedded') || Boolean(meta.hooks.onLoad?.length),
+    get needsEntities() {
+      return props.some((prop) => prop.kind === 'embedded') || needsEntities(em, meta)
+    },
     relation(property) {
       const prop = meta.properties[property]
       if (!prop?.targetMeta || prop.kind === 'embedded' || prop.kind === 'scalar') return undefined

@@ -1,9 +1,10 @@
 // A key's values in entities and plain rows, where a relation in the key holds the key of its target.
-import { Reference, Utils, wrap, type EntityMetadata, type EntityProperty } from '@mikro-orm/core'
+import { Reference, Utils, type EntityMetadata, type EntityProperty } from '@mikro-orm/core'
 import { metaOf } from '../../orm/versions.js'
 import { paddingOf } from '../values/column-types.js'
 import { unpadded } from '../values/value-type.js'
 import { compositeId } from './id-text.js'
+import { hasPrimaryKey, primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 
 type Values = Record<string, unknown>
 
@@ -56,14 +57,14 @@ export function entityId(entity: object): string {
   const meta = metaOf(entity)
   if (!hasScalarKey(meta)) return String(idFromKey(meta, entity))
   return String(
-    spelt(meta.getPrimaryProps()[0] as EntityProperty, wrap(entity, true).getPrimaryKey()),
+    spelt(meta.getPrimaryProps()[0] as EntityProperty, primaryKeyOf(entity)),
   )
 }
 
 export function hasEntityId(entity: object): boolean {
   const meta = metaOf(entity)
   return hasScalarKey(meta)
-    ? wrap(entity, true).hasPrimaryKey()
+    ? hasPrimaryKey(entity)
     : idFromKey(meta, entity) !== undefined
 }
 

@@ -1,13 +1,12 @@
 // What the host told MikroORM to show in place of a property's value.
 import {
   type EntityProperty,
-  Reference,
   ScalarReference,
   types,
   Utils,
-  wrap,
 } from '@mikro-orm/core'
 import { encode, type JsonSchema } from './value-type.js'
+import { primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 
 export type Serializer = (value: unknown) => unknown
 
@@ -101,6 +100,6 @@ export function encodeUnmasked(prop: EntityProperty, value: unknown): unknown {
     )
   }
   return Utils.isEntity(value, true)
-    ? encode(wrap(Reference.unwrapReference(value as object), true).getPrimaryKey())
+    ? encode(primaryKeyOf(value as object))
     : encode(value)
 }

@@ -1,5 +1,5 @@
 // The verdicts on what `@Entity()`, `@Embeddable()`, `EntitySchema` and `defineEntity()` take.
-import type { EntityMetadata, EntityOptions, EventType } from '@mikro-orm/core'
+import { type EntityMetadata, type EntityOptions, EventType } from '@mikro-orm/core'
 import { type EntityUse, honoured, noBearing, notHonoured, type Verdicts } from './verdict.js'
 
 /** What discovery adds to an entity's metadata, and its methods. These follow from the options. */
@@ -80,6 +80,14 @@ const VIRTUAL = {
   when: 'by resource',
 } as const
 
+export const ENTITY_ORDER = {
+  effect:
+    'Lists are in the order of their ids if it goes through a relation or raw SQL, or if a cursor would reveal a value that not every caller may see.',
+  remedy: 'Give the resource a `defaultSort`.',
+  startUp: 'warns',
+  when: 'by resource',
+} as const
+
 export const ENTITY_OPTIONS: Verdicts<Name, EntityUse> = {
   name: honoured(),
   class: honoured(),
@@ -90,7 +98,7 @@ export const ENTITY_OPTIONS: Verdicts<Name, EntityUse> = {
   schema: honoured(),
   embeddable: honoured(),
   filters: honoured(),
-  orderBy: honoured({ only: 7 }),
+  orderBy: honoured({ only: 7, limits: [ENTITY_ORDER] }),
   constructorParams: honoured(),
   forceConstructor: honoured(),
   hooks: honoured({
@@ -99,7 +107,9 @@ export const ENTITY_OPTIONS: Verdicts<Name, EntityUse> = {
         use,
         write === 'insert' ? ['beforeCreate', 'afterCreate'] : ['beforeUpdate', 'afterUpdate'],
       ),
-    needsEntity: (use) => hasHook(use, ['onLoad']),
+    // The ORM counts the subscribers to the entity too.
+    needsEntity: ({ em, meta }) =>
+      [EventType.onInit, EventType.onLoad].some((event) => em.getEventManager().hasListeners(event, meta)),
   }),
 
   extends: honoured({ needsFlush: ({ meta }) => meta.root !== meta }),

@@ -2,13 +2,16 @@
 import type { EntityMetadata } from '@mikro-orm/core'
 import { honoured, type Verdicts } from './verdict.js'
 
+/** What `softDeletable()` and `bannable()` keep on their filters. */
+export const ADDED_TO_FILTER = ['storage']
+
 export const FILTER_OPTIONS: Verdicts<keyof EntityMetadata['filters'][string]> = {
   name: honoured(),
   cond: honoured({
     limits: [
       {
         effect:
-          "A callback is always asked for its `'read'` condition, which also decides the rows that a write may name. It gets no find options.",
+          "A callback is always asked for its `'read'` condition, which also decides the rows that a write may name.",
         remedy: 'Use a policy for a rule that holds for writes only.',
         startUp: 'passes',
       },

@@ -1,8 +1,8 @@
 // The verdicts on what `MikroORM.init()` takes.
-import { Configuration, ObjectHydrator, type Options } from '@mikro-orm/core'
+import { ObjectHydrator, type Options } from '@mikro-orm/core'
 import { EntityManager, PostgreSqlDriver } from '@mikro-orm/postgresql'
-import { hostHearsFlushes, hostHearsLoads } from '../flushes.js'
-import { honoured, noBearing, notHonoured, type Use, type Verdicts } from './verdict.js'
+import { hostHearsFlushes } from '../flushes.js'
+import { honoured, noBearing, notHonoured, type Verdicts } from './verdict.js'
 
 const DISCOVERY = 'It steers how entities are found. The API reads the result.'
 const TOOLS = "It is for the ORM's schema, migration, seeding or generator tools."
@@ -11,25 +11,24 @@ const CONNECTING = "It tells the ORM how to connect. The API borrows the ORM's c
 const OTHER_DATABASE = 'It is for another database than PostgreSQL.'
 const UNUSED_METHOD = 'It is for a method of the ORM that the API does not call.'
 
-let keepsText: unknown
-
-/** The default is not exported, but a blank configuration holds it. */
-function rewritesStatements({ value }: Use): boolean {
-  keepsText ??= new Configuration({}, false).get('onQuery')
-  return value !== keepsText
-}
-
 function overridesAny(own: object, standard: object, methods: readonly string[]): boolean {
   return methods.some((name) => Reflect.get(own, name) !== Reflect.get(standard, name))
 }
 
-const READS = ['find', 'findOne', 'count']
+const READS = ['find', 'findOne', 'count', 'processWhere']
+
+const NO_LINK_TO_FILTERED = {
+  effect:
+    'When it is off, a row that points at a filtered one is shown. The filtered row is still left out of linkage, includes and conditions.',
+  remedy: "Switch the filter off for that relation, with the relation's `filters` option.",
+  startUp: 'passes',
+} as const
 
 export const SETTINGS: Verdicts<keyof Options> = {
   // Which rows and values are read
   filters: honoured(),
-  autoJoinRefsForFilters: honoured(),
-  filtersOnRelations: honoured(),
+  autoJoinRefsForFilters: honoured({ limits: [NO_LINK_TO_FILTERED] }),
+  filtersOnRelations: honoured({ limits: [NO_LINK_TO_FILTERED] }),
   ignoreUndefinedInQuery: honoured(),
   schema: honoured(),
   namingStrategy: honoured(),
@@ -56,7 +55,6 @@ export const SETTINGS: Verdicts<keyof Options> = {
   // What is written
   subscribers: honoured({
     needsFlush: ({ em }, write) => hostHearsFlushes(em, write),
-    needsEntity: ({ em }) => hostHearsLoads(em),
   }),
   assign: honoured(),
   persistOnCreate: honoured(),
@@ -112,16 +110,7 @@ export const SETTINGS: Verdicts<keyof Options> = {
       },
     ],
   }),
-  onQuery: notHonoured(
-    {
-      effect: 'It sees the statements of a flush, but not those that the API writes itself.',
-      remedy:
-        "Trace statements with the ORM's logger, and keep tenants apart with filters, schemas or row-level security.",
-      startUp: 'warns',
-      when: rewritesStatements,
-    },
-    { needsFlush: rewritesStatements },
-  ),
+  onQuery: honoured(),
   driverOptions: honoured(),
   sessionContext: honoured({ only: 7 }),
   onCreateConnection: honoured({ only: 7 }),

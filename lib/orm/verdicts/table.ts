@@ -2,7 +2,7 @@
 import { type EntityMetadata, type EntityProperty, Type } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { DERIVED_FROM_ENTITY, ENTITY_OPTIONS } from './entities.js'
-import { FILTER_OPTIONS } from './filters.js'
+import { ADDED_TO_FILTER, FILTER_OPTIONS } from './filters.js'
 import { DERIVED_FROM_PROPERTY, PROPERTY_OPTIONS } from './properties.js'
 import { SETTINGS } from './settings.js'
 import { DERIVED_FROM_TYPE, TYPE_OPTIONS } from './types.js'
@@ -21,6 +21,7 @@ export type Family = keyof typeof VERDICTS
 const DERIVED: Partial<Record<Family, readonly string[]>> = {
   entity: DERIVED_FROM_ENTITY,
   property: DERIVED_FROM_PROPERTY,
+  filter: ADDED_TO_FILTER,
   type: DERIVED_FROM_TYPE,
 }
 
@@ -101,7 +102,7 @@ export function settingsOf(em: EntityManager): SetOption[] {
 export function optionsOf(em: EntityManager, meta: EntityMetadata): SetOption[] {
   const place = `Entity ${meta.className}`
   return [
-    ...setIn('entity', place, meta, { em, meta }),
+    ...setIn('entity', place, { ...meta, tableName: meta.tableName, collection: meta.collection }, { em, meta }),
     ...filterOptions(em, place, meta.filters),
     ...Object.values(meta.properties).flatMap((prop) => propertyOptions(em, meta, prop)),
   ]

@@ -18,7 +18,16 @@ export const TYPE_OPTIONS: Verdicts<Name, PropertyUse> = {
   convertToJSValue: honoured(),
   convertToDatabaseValueSQL: honoured({ needsFlush: true }),
   convertToJSValueSQL: honoured(),
-  toJSON: honoured(),
+  toJSON: honoured({
+    limits: [
+      {
+        effect: 'An attribute that it may mask is neither filterable nor sortable, since that would reveal the stored value.',
+        remedy: 'If the stored value is no secret, give the attribute a `get`.',
+        startUp: 'warns',
+        when: 'by resource',
+      },
+    ],
+  }),
   getColumnType: honoured(),
   runtimeType: honoured(),
   compareAsType: honoured(),

@@ -9,6 +9,7 @@ import { type Paging, parsePage, unpaged } from './pages.js'
 import { parseSort, sortKeys } from './sorts.js'
 import type { Resource } from '../../model/model.js'
 import type { Filter, ListQuery, SortKey } from '../../model/query.js'
+import { usualOrder } from '../plan/declared-order.js'
 import { requireRead } from '../run/look-ups.js'
 
 export interface Listing {
@@ -49,9 +50,10 @@ export async function parseListing(
   ownOrder: readonly SortKey[] = [],
 ): Promise<Listing> {
   const { trashed, filters, singular } = await parseFilters(call, resource, parameters)
+  const declared = ownOrder.length > 0 ? ownOrder : usualOrder(resource)
   const sort =
-    ownOrder.length > 0 && !parameters.sort?.length
-      ? [...ownOrder, ...sortKeys(resource, [])]
+    declared.length > 0 && !parameters.sort?.length
+      ? [...declared, ...sortKeys(resource, [])]
       : await parseSort(call, resource, parameters.sort)
   if (parameters.page.size === 0) paging ??= pageForIds(call, resource, filters, sort)
   paging ??= parsePage(resource, sort, parameters.page)

@@ -79,8 +79,10 @@ export function neededColumns(
 export function selectColumn({ em }: Database, table: Table, column: Column): Sql {
   const at = column.at(ROW, em.schema)
   if (isPlainJson(table, column)) return raw(`to_json(${at})::text`)
-  const { customType } = table.meta.properties[column.property] ?? {}
-  return raw(customType?.convertToJSValueSQL?.(at, em.getPlatform()) ?? at)
+  const prop = table.meta.properties[column.property]
+  // Any other column has the conversion in its `at`.
+  const typeOfKey = prop?.primary || prop?.targetMeta ? prop.customType : undefined
+  return raw(typeOfKey?.convertToJSValueSQL?.(at, em.getPlatform()) ?? at)
 }
 
 export function readRecord(

@@ -1,23 +1,18 @@
-import type { Branch, Relationship, SortExpression } from '../../model/model.js'
+import type { Branch, Relationship, Resource, SortExpression } from '../../model/model.js'
+import { entityOrder } from '../../model/entity-order.js'
+import { remembered } from '../../model/remembered.js'
 import type { SortKey } from '../../model/query.js'
 
 type DeclaredKey = SortKey & { expression: Extract<SortExpression, { kind: 'sql' }> }
 
 const orders = new WeakMap<Branch, DeclaredKey[]>()
 
-function compileOrder(
-  { key, definition: { property = key, inverse } }: Relationship,
-  { source, target }: Branch,
-): DeclaredKey[] {
-  const name = typeof property === 'string' ? property : (property[target.type] as string)
-  const orderBy = inverse ? undefined : source.table?.meta.properties[name]?.orderBy
+/** Undefined for an order through another relation, or by raw SQL. */
+function keysOf(target: Resource, orderBy: object | undefined): DeclaredKey[] | undefined {
   const keys: DeclaredKey[] = []
-  for (const [member, direction] of [orderBy ?? []]
-    .flat()
-    .flatMap((each) => Object.entries(each))) {
+  for (const [member, direction] of [orderBy ?? []].flat().flatMap((each) => Object.entries<unknown>(each as never))) {
     const column = target.table?.columns.get(member)
-    // An order through another relation, or by raw SQL, is not followed.
-    if (!column || typeof direction === 'object') return []
+    if (!column || typeof direction === 'object') return undefined
     const words = String(direction).toLowerCase()
     const nulls = /nulls.(first|last)/.exec(words)?.[1]
     if (nulls)
@@ -38,7 +33,21 @@ function compileOrder(
   return keys
 }
 
-/** The `orderBy` of the ORM's relation, as far as it names the target's own columns. */
+/** The `orderBy` of the resource's entity. */
+export const usualOrder = remembered(
+  (resource: Resource): DeclaredKey[] => keysOf(resource, entityOrder(resource)) ?? [],
+)
+
+function compileOrder(
+  { key, many, definition: { property = key, inverse } }: Relationship,
+  { source, target }: Branch,
+): DeclaredKey[] {
+  const name = typeof property === 'string' ? property : (property[target.type] as string)
+  const orderBy = inverse ? undefined : source.table?.meta.properties[name]?.orderBy
+  return [...(keysOf(target, orderBy) ?? []), ...(many ? usualOrder(target) : [])]
+}
+
+/** The `orderBy` of the ORM's relation and then of its target, as far as they name the target's own columns. */
 export function declaredOrder(relationship: Relationship, branch: Branch): DeclaredKey[] {
   let keys = orders.get(branch)
   if (!keys) orders.set(branch, (keys = compileOrder(relationship, branch)))

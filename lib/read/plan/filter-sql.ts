@@ -21,7 +21,10 @@ function compareInstant(
   instant: Date,
 ): Sql {
   const start = column.toDatabase(instant)
-  const end = sql`${start}::${raw(column.sqlType.replace(/\(\d\)/, ''))} + interval '1 millisecond'`
+  // A custom type may make a time of another type of column.
+  const isTime = /^(timestamp|date)/i.test(column.sqlType)
+  const type = isTime ? column.sqlType.replace(/\(\d\)/, '') : 'timestamptz'
+  const end = sql`${start}::${raw(type)} + interval '1 millisecond'`
   if (operator === 'eq') return sql`(${at} >= ${start} and ${at} < ${end})`
   return {
     gt: sql`${at} >= ${end}`,

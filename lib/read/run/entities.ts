@@ -2,6 +2,7 @@ import { ValidationError } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { AnyRecord, LoadedResource, TableResource } from '../../model/model.js'
 import type { Call } from '../../access/call.js'
+import { loadFresh } from '../../orm/fresh-loads.js'
 import { entityName, loadInContext } from '../../orm/versions.js'
 import { whereIds } from '../../model/keys/key-columns.js'
 import { exactJsonOf, isIrregularArray, noteExactJson } from '../../model/values/stored-values.js'
@@ -56,9 +57,9 @@ export async function loadEntities(
     return found
   }
   const load = (own: object = {}): Promise<AnyRecord[]> =>
-    call.plainRead
+    loadFresh(em, () => call.plainRead
       ? findAsRead(call, em, (options) => find(options, own))
-      : find({ connectionType: 'write' }, own)
+      : find({ connectionType: 'write' }, own))
   const entities = await load().catch(async (error: unknown) => {
     const arrays = arraysOf(meta)
     if (arrays.length === 0 || !isRefusedValue(error)) throw error

@@ -1,10 +1,11 @@
 // The leaves of a MikroORM condition: one column against values.
 import { randomBytes } from 'node:crypto'
-import { QueryFlag, Reference, Utils, wrap } from '@mikro-orm/core'
+import { Utils } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Column, Table } from '../../model/table.js'
-import { entityName } from '../../orm/versions.js'
+import { whereText } from '../../orm/where-text.js'
 import { allParts, type Comparison, EMPTY, type Where } from './nodes.js'
+import { primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 
 export interface LeafOptions {
   em: EntityManager
@@ -44,7 +45,7 @@ function fits({ value: { kind, schema } }: Column, value: unknown): boolean {
 /** A value as a parameter, or undefined when only the ORM knows what it means. */
 function parameter(column: Column, value: unknown, { converted }: LeafOptions): unknown {
   const plain: unknown = Utils.isEntity(value, true)
-    ? wrap(Reference.unwrapReference(value as object), true).getPrimaryKey()
+    ? primaryKeyOf(value as object)
     : value
   // Made from a client's text. As a parameter, PostgreSQL refuses it in a way that can be blamed on the filter.
   if ((typeof plain === 'number' || plain instanceof Date) && !Number.isFinite(Number(plain)))
@@ -89,11 +90,6 @@ export function onColumn(column: Column, value: unknown, options: LeafOptions): 
   return parts.every((part) => part !== undefined) ? allParts(parts) : undefined
 }
 
-interface Builder {
-  unsetFlag(flag: QueryFlag): unknown
-  select(fields: string[]): { where(where: unknown): { getFormattedQuery(): string } }
-}
-
 /** Stands for the table in what the QueryBuilder writes. It is random, so that no value holds it. */
 const ALIAS = `q${randomBytes(8).toString('hex')}`
 const ALIAS_MENTION = new RegExp(`"${ALIAS}"|${ALIAS}`)
@@ -104,19 +100,14 @@ export function byQueryBuilder(
   where: unknown,
   { em, converted }: LeafOptions,
 ): Where {
-  const builder = em.createQueryBuilder(entityName(meta), ALIAS) as unknown as Builder
-  if (converted) builder.unsetFlag(QueryFlag.CONVERT_CUSTOM_TYPES)
-  const query = builder.select(meta.primaryKeys).where(where).getFormattedQuery()
-  const from = ` as "${ALIAS}"`
-  const rest = query.slice(query.indexOf(from) + from.length)
-  if (rest === '') return EMPTY
+  const text = whereText(em, meta, where, { alias: ALIAS, converted })
+  if (text === '') return EMPTY
   // A join of the QueryBuilder's would see trashed rows, and those of other tenants.
-  if (!rest.startsWith(' where ')) {
+  if (text === undefined) {
     throw new TypeError(
       `A condition on ${meta.className} follows a relation inside JSON that cannot be joined. Compare its stored key, or move the relation to an entity.`,
     )
   }
-  const text = rest.slice(' where '.length)
   // Bare column names in a raw fragment must find this table, and not another in the statement.
   if (!text.includes(ALIAS))
     return { kind: 'text', pieces: [`(select ${text} from (select `, '.*) own)'] }

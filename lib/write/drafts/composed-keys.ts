@@ -5,10 +5,10 @@ import { hasScalarKey, idFromKey, keyTuple, keyValuesOf } from '../../model/keys
 import type { AnyRecord, TableResource } from '../../model/model.js'
 import { encode } from '../../model/values/value-type.js'
 import { isPolymorphic } from '../../orm/polymorphic.js'
-import { entityName } from '../../orm/versions.js'
 import { failure, JsonApiError, problem, quoted } from '../../protocol/errors.js'
 import { fieldsIn } from '../../cascade/reveal/uniqueness.js'
 import { pointerOf } from '../changes/input.js'
+import { dropFromIdentityMap, heldEntity } from '../../orm/unit-of-work/identity-map.js'
 
 /**
  * Completes a new entity's values from the client's id. A relation is never taken from there:
@@ -26,13 +26,8 @@ export function prepareKey(
     if (!prop.targetMeta && index in given) values[prop.name] ??= given[index]
   if (idFromKey(meta, values) === undefined) return
   // Given a key that it has loaded, `em.create` would hand back that stored entity, and the create would change it.
-  const unitOfWork = em.getUnitOfWork()
-  const loaded = unitOfWork.getById(
-    entityName(meta) as never,
-    keyValuesOf(meta, values) as never,
-    em.schema,
-  )
-  if (loaded) unitOfWork.getIdentityMap().delete(loaded)
+  const loaded = heldEntity(em, meta, keyValuesOf(meta, values))
+  if (loaded) dropFromIdentityMap(em, loaded)
 }
 
 export function refuseOtherId(

@@ -1,5 +1,5 @@
 // A NOT NULL column may get its value from a default or a trigger that the entity does not mention.
-import { type ChangeSet, type EventSubscriber, raw, wrap } from '@mikro-orm/core'
+import { type ChangeSet, type EventSubscriber, raw } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import { refusedByDatabase } from '../../database/row-security.js'
 import { type TableFacts, tableFacts } from '../../database/catalog/table-facts.js'
@@ -9,9 +9,10 @@ import { partsOf } from '../../model/keys/key-columns.js'
 import type { Column, Table } from '../../model/table.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { holdStoredParents } from '../../flush/parent-guard.js'
-import { flushKeepingKey } from './generated-keys.js'
+import { flushKeepingKey } from '../../orm/unit-of-work/generated-keys.js'
 import { insertPlainRow, plainRowOf } from './plain-insert.js'
 import { subscribeOwn } from '../../orm/flushes.js'
+import { hasPrimaryKey } from '../../orm/unit-of-work/entity-keys.js'
 
 /** The required columns that have no value. The key is not among them: the ORM must know how to read it back. */
 function emptyColumns(table: Table, entity: AnyRecord): Column[] {
@@ -93,9 +94,9 @@ async function store(
     subscribeOwn(call.em, subscriber)
     leftToDatabase.set(entity, left)
   }
-  await flushKeepingKey(call, table, entity)
+  await flushKeepingKey(call.em, table.meta, entity)
   // A trigger that returns null skips the row without an error.
-  if (!wrap(entity, true).hasPrimaryKey()) throw refusedByDatabase()
+  if (!hasPrimaryKey(entity)) throw refusedByDatabase()
   if (undoing.has(entity)) await loadEntities(call, resource, [String(table.key.read(entity))])
 }
 

@@ -2,12 +2,14 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import type { AnyRecord, TableResource } from '../../model/model.js'
+import { loadFresh } from '../../orm/fresh-loads.js'
 import { assignDefaults, entityName, queuesOf } from '../../orm/versions.js'
 import type { Proposal } from '../changes/validate.js'
 import { ormKey, whereIds } from '../../model/keys/key-columns.js'
 import { hasScalarKey } from '../../model/keys/key-values.js'
-import { withdrawFromInverses } from './held-changes.js'
+import { withdrawFromInverses } from '../../orm/unit-of-work/held-changes.js'
 import { prepareKey } from './composed-keys.js'
+import { heldEntity } from '../../orm/unit-of-work/identity-map.js'
 
 export interface NewEntity {
   entity: AnyRecord
@@ -49,10 +51,10 @@ async function loadRelated(call: Call, meta: EntityMetadata, { links }: Proposal
     if (!meta.properties[property]?.targetMeta) continue
     if (!anyIsRead && !parametersOf(meta).includes(property)) continue
     const target = branch.target as TableResource
-    await call.em.find(entityName(target.table.meta), whereIds(target.table, [member.id]), {
+    await loadFresh(call.em, () => call.em.find(entityName(target.table.meta), whereIds(target.table, [member.id]), {
       filters: false,
       populate: false as never,
-    })
+    }))
   }
 }
 
@@ -111,9 +113,7 @@ export async function newEntity(
   else if (id !== undefined) {
     const value = ormKey(resource.table, id)
     // Given a key that it has loaded, `em.create` would hand back that stored entity.
-    const loaded = call.em
-      .getUnitOfWork()
-      .getById(entityName(meta) as never, value as never, call.em.schema)
+    const loaded = heldEntity(call.em, meta, value)
     if (!loaded) values[key.property] = value
   }
   await loadRelated(call, meta, proposal)

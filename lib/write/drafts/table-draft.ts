@@ -1,4 +1,4 @@
-import { Reference, ScalarReference, Utils, wrap } from '@mikro-orm/core'
+import { ScalarReference, Utils } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import { indexesOn, loadCatalog } from '../../database/catalog/catalog.js'
 import { loadEntities } from '../../read/run/entities.js'
@@ -6,7 +6,7 @@ import { ormKey, referenceTo } from '../../model/keys/key-columns.js'
 import { bareKey } from '../../model/keys/key-values.js'
 import { filledByDatabase, insert } from './filled-columns.js'
 import { finishEntity, type NewEntity, newEntity } from './new-entity.js'
-import { holdChanges, withdrawFromInverses } from './held-changes.js'
+import { holdChanges, withdrawFromInverses } from '../../orm/unit-of-work/held-changes.js'
 import { changeLinkRows } from './link-rows.js'
 import { protectTextArray } from './text-arrays.js'
 import type { ErrorObject, Identifier } from '../../protocol/documents.js'
@@ -27,6 +27,8 @@ import { assignHeldKeys, type Draft } from './draft.js'
 import { changesAnything, type LinkChange } from '../changes/link-changes.js'
 import type { Proposal } from '../changes/validate.js'
 import { refuseContradictions, refuseOtherId } from './composed-keys.js'
+import { primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
+import { forgetEntity } from '../../orm/unit-of-work/identity-map.js'
 
 /** What the holder's property takes to point at a resource: a reference for a relation, otherwise the bare id. */
 function pointerValue(
@@ -55,7 +57,7 @@ function storedValue(column: Column, entity: AnyRecord): unknown {
   if (value == null) return null
   return column.toDatabase(
     Utils.isEntity(value, true)
-      ? wrap(Reference.unwrapReference(value as object), true).getPrimaryKey()
+      ? primaryKeyOf(value as object)
       : value,
   )
 }
@@ -74,9 +76,11 @@ async function takenValues(
   )
   if (unique.length < minimum) return []
   const columns = new Map([...table.columns.values()].map((column) => [column.name, column]))
-  // What the database or the ORM has yet to fill in cannot be judged here.
+  // What the database or the ORM has yet to fill in or convert cannot be judged here.
   const isKnown = (column: Column | undefined): boolean =>
-    column !== undefined && (entity[column.property] !== undefined || isStateColumn(table, column))
+    column !== undefined &&
+    !table.meta.properties[column.property]?.hasConvertToDatabaseValueSQL &&
+    (entity[column.property] !== undefined || isStateColumn(table, column))
   const indexes = unique.filter(
     (index) =>
       index.columns.every((name) => isKnown(columns.get(name))) &&
@@ -213,7 +217,7 @@ export async function tableDraft(
     },
     async discard() {
       // The changes to a stored entity simply stay held.
-      if (!current) em.getUnitOfWork().unsetIdentity(entity)
+      if (!current) forgetEntity(em, entity)
     },
   }
 }

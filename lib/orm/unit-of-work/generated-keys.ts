@@ -1,9 +1,7 @@
 // When the database fills in a later column of a key, the ORM overwrites the first with that value, or with none.
-import { type EventSubscriber, wrap } from '@mikro-orm/core'
-import type { Call } from '../../access/call.js'
-import type { AnyRecord } from '../../model/model.js'
-import type { Table } from '../../model/table.js'
-import { subscribeOwn } from '../../orm/flushes.js'
+import { type EntityMetadata, type EventSubscriber, wrap } from '@mikro-orm/core'
+import type { EntityManager } from '@mikro-orm/postgresql'
+import { subscribeOwn } from '../flushes.js'
 
 const inserting = new WeakSet<object>()
 
@@ -12,7 +10,7 @@ function unmask(entity: object): void {
 }
 
 /** It leaves a key alone that looks whole, and still copies what the INSERT returns. */
-const subscriber: EventSubscriber<AnyRecord> = {
+const subscriber: EventSubscriber<Record<string, unknown>> = {
   beforeCreate({ entity, meta }) {
     if (inserting.has(entity) && entity[meta.primaryKeys[0] as string] != null)
       Object.assign(wrap(entity, true), { hasPrimaryKey: () => true })
@@ -22,8 +20,8 @@ const subscriber: EventSubscriber<AnyRecord> = {
 
 /** Flushes a new entity, and keeps the values that its key was given. */
 export async function flushKeepingKey(
-  { em }: Call,
-  { meta }: Table,
+  em: EntityManager,
+  meta: EntityMetadata,
   entity: object,
 ): Promise<void> {
   if (meta.primaryKeys.length === 1 || wrap(entity, true).hasPrimaryKey())

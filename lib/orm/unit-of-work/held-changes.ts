@@ -14,8 +14,8 @@ import {
   setSnapshot,
   snapshotOf,
   takeSnapshot,
-} from '../../orm/versions.js'
-import { subscribeOwn } from '../../orm/flushes.js'
+} from '../versions.js'
+import { subscribeOwn } from '../flushes.js'
 
 type Entity = Record<string, unknown>
 

@@ -1,0 +1,33 @@
+// Two settings change what every `em.find` gives: `resultCache.global` answers with old rows, and
+// `disableIdentityMap` with entities whose changes no flush writes. A find can switch both off,
+// but it does not pass that on to the finds that load its eager relations and lazy properties.
+import type { EntityManager } from '@mikro-orm/postgresql'
+
+type Find = (entity: unknown, where: unknown, options?: object) => unknown
+
+const FRESH = { cache: false, disableIdentityMap: false }
+
+/** How many loads are under way on each EntityManager. */
+const running = new WeakMap<EntityManager, number>()
+
+/** Runs a load whose finds all read the database and give managed entities. */
+export async function loadFresh<T>(given: EntityManager, load: () => Promise<T>): Promise<T> {
+  const { config } = given
+  if (!config.get('resultCache').global && !config.get('disableIdentityMap')) return load()
+
+  const em = given.getContext(false)
+  const others = running.get(em) ?? 0
+  if (others === 0) {
+    const find = em.find.bind(em) as Find
+    const findFresh: Find = (entity, where, options) => find(entity, where, { ...options, ...FRESH })
+    Object.assign(em, { find: findFresh })
+  }
+  running.set(em, others + 1)
+  try {
+    return await load()
+  } finally {
+    const left = (running.get(em) ?? 1) - 1
+    running.set(em, left)
+    if (left === 0) Reflect.deleteProperty(em, 'find')
+  }
+}
