@@ -133,9 +133,7 @@ export class Flush {
 
   private async start(): Promise<void> {
     this.started = true
-    const changes = pendingChanges(this.em).filter(({ meta }) =>
-      this.concerns(meta),
-    )
+    const changes = pendingChanges(this.em).filter(({ meta }) => this.concerns(meta))
     for (const change of changes) this.changes.add(change)
     // The database may take their key from the children of a banned user who is deleted for good.
     for (const { entity, meta } of changes.filter(isDelete)) {

@@ -13,7 +13,8 @@ function canFollow({ table, page, attributes }: Resource, order: Order): boolean
   const isShownToAll = (property: string): boolean =>
     property === table?.key.property ||
     [...attributes.values()].some(
-      (each) => each.property === property && isOpen(each) && !each.definition.get && !each.serialized,
+      (each) =>
+        each.property === property && isOpen(each) && !each.definition.get && !each.serialized,
     )
   return Reflect.ownKeys(order).every((property) => {
     if (typeof property !== 'string' || typeof order[property] === 'object') return false

@@ -19,7 +19,8 @@ export async function loadFresh<T>(given: EntityManager, load: () => Promise<T>)
   const others = running.get(em) ?? 0
   if (others === 0) {
     const find = em.find.bind(em) as Find
-    const findFresh: Find = (entity, where, options) => find(entity, where, { ...options, ...FRESH })
+    const findFresh: Find = (entity, where, options) =>
+      find(entity, where, { ...options, ...FRESH })
     Object.assign(em, { find: findFresh })
   }
   running.set(em, others + 1)

@@ -126,7 +126,9 @@ export const mikroOrm6: OrmAdapter = {
   mayHaveFilters,
 
   addStrictFilter: (em, name, cond) =>
-    (em.addFilter as (...args: unknown[]) => void).call(em, name, cond, undefined, { strict: true }),
+    (em.addFilter as (...args: unknown[]) => void).call(em, name, cond, undefined, {
+      strict: true,
+    }),
 
   activeFilters: (em, meta, except, switches) =>
     readFilters(em, meta.className, { ...switches, [except]: false }),

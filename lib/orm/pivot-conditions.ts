@@ -21,7 +21,10 @@ interface Builder {
 interface Driver {
   createQueryBuilder: (entity: unknown) => Builder
   find: (entity: unknown, where: Values, options?: Values) => unknown
-  loadFromPivotTable: (prop: EntityProperty, ...rest: unknown[]) => Promise<Record<string, unknown[]>>
+  loadFromPivotTable: (
+    prop: EntityProperty,
+    ...rest: unknown[]
+  ) => Promise<Record<string, unknown[]>>
 }
 
 const conditions = new WeakMap<EntityProperty, Values>()

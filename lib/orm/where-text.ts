@@ -23,7 +23,8 @@ export function whereText(
   const query = builder.select(meta.primaryKeys).where(where).getFormattedQuery()
   const from = ` as "${alias}"`
   const start = query.indexOf(from)
-  if (start < 0) throw new Error(`The ORM wrote a statement of an unknown form for ${meta.className}.`)
+  if (start < 0)
+    throw new Error(`The ORM wrote a statement of an unknown form for ${meta.className}.`)
   const rest = query.slice(start + from.length)
   if (rest === '') return ''
   return rest.startsWith(' where ') ? rest.slice(' where '.length) : undefined

@@ -45,7 +45,9 @@ async function overwrite(
     (property) => properties[property]?.lazy,
   )
   if (lazy.length > 0)
-    await loadFresh(em, () => em.populate([...entities.values()], lazy as never[], { filters: false }))
+    await loadFresh(em, () =>
+      em.populate([...entities.values()], lazy as never[], { filters: false }),
+    )
   for (const { id, record } of roots) {
     const entity = entities.get(id) as AnyRecord
     for (const [property, value] of Object.entries(await replacementsFor(call, resource, record))) {

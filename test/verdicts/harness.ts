@@ -76,6 +76,7 @@ function definitionOf(meta: EntityMetadata, served: EntityMetadata[], given: Val
   const relationships: Values = {}
   for (const prop of Object.values(meta.properties)) {
     const { name, kind, targetMeta } = prop
+    if (name.endsWith('__inverse')) continue
     if (prop.primary || prop.hidden || prop.embedded || prop.inherited) continue
     if (['deletedAt', 'trashedVia', 'type', meta.root.discriminatorColumn].includes(name)) continue
     const stored = prop.persist !== false && !prop.formula
@@ -84,7 +85,7 @@ function definitionOf(meta: EntityMetadata, served: EntityMetadata[], given: Val
       const compares =
         kind === 'scalar' && (stored || !!prop.formula) && !/json|\[\]/.test(prop.columnTypes[0]!)
       attributes[name] = { writable, filterable: compares, sortable: compares }
-    } else if (served.includes(targetMeta!))
+    } else if (served.some((each) => each.class === targetMeta!.class))
       relationships[name] = {
         type: typeOf(targetMeta!),
         writable,
@@ -93,10 +94,11 @@ function definitionOf(meta: EntityMetadata, served: EntityMetadata[], given: Val
       }
   }
   const writes = !meta.readonly && !(meta as Values).view
+  const removal = 'deletedAt' in meta.properties ? 'trash' : 'delete'
   return {
     type: typeOf(meta),
     entity: meta.class,
-    policy: { read: true, ...(writes && { create: true, update: true, delete: true }) },
+    policy: { read: true, ...(writes && { create: true, update: true, [removal]: true }) },
     ...given,
     attributes: merged(attributes, given.attributes),
     relationships: merged(relationships, given.relationships),
@@ -197,7 +199,7 @@ async function runCase(t: Test, clientUrl: string, sql: Scene['sql'], given: Opt
   const orm = await createOrm(t, entities, { clientUrl, ...settings })
   if (given.schemaSql) await sql(given.schemaSql)
   const em = () => given.em?.(orm) ?? orm.em.fork()
-  const metas = entities.map((entity) => findMetadata(orm.getMetadata(), entity)!)
+  const metas = entities.flatMap((entity) => findMetadata(orm.getMetadata(), entity) ?? [])
   const served = metas.filter(
     (meta) =>
       !meta.embeddable &&

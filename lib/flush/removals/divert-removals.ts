@@ -21,7 +21,11 @@ import type { MaskedRelation } from '../../orm/unit-of-work/cascade-masks.js'
 import { snapshotTarget } from '../../orm/polymorphic.js'
 import type { AnyRecord } from '../../model/model.js'
 import { hasPrimaryKey, primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
-import { changedCollections, markAsWritten, storedMembers } from '../../orm/unit-of-work/collections.js'
+import {
+  changedCollections,
+  markAsWritten,
+  storedMembers,
+} from '../../orm/unit-of-work/collections.js'
 
 const isSoftDeletable = (entity: AnyRecord): boolean =>
   trashStorage(metaOf(entity)) !== undefined && hasPrimaryKey(entity)
@@ -37,9 +41,7 @@ function loadedMembers(entity: AnyRecord, { name }: EntityProperty): AnyRecord[]
 /** `remove()` clears the optional keys of loaded children. A trash keeps them. */
 function mendChildren(entity: AnyRecord): void {
   for (const prop of metaOf(entity).relations.filter(({ kind }) => kind === '1:m')) {
-    const key = prop.targetMeta?.properties[prop.mappedBy]?.mapToPk
-      ? primaryKeyOf(entity)
-      : entity
+    const key = prop.targetMeta?.properties[prop.mappedBy]?.mapToPk ? primaryKeyOf(entity) : entity
     for (const child of loadedMembers(entity, prop)) child[prop.mappedBy] ??= key
   }
 }

@@ -16,7 +16,11 @@ import { removeLinks, restoreLinks } from '../links.js'
 import { hasIds } from '../../sql/keys.js'
 import { entityId } from '../../model/keys/key-values.js'
 import { storedKeyOf } from '../../orm/unit-of-work/entity-keys.js'
-import { changedCollections, markAsWritten, storedMembers } from '../../orm/unit-of-work/collections.js'
+import {
+  changedCollections,
+  markAsWritten,
+  storedMembers,
+} from '../../orm/unit-of-work/collections.js'
 
 /** What a flush has to write of one collection. */
 export interface LinkChange {

@@ -91,7 +91,9 @@ async function lockRoots(call: Call, { table, where }: Rows, forHooks: boolean):
   // The host's own entities may be references, or out of date.
   const ids = rows.map(([id]) => String(id))
   const entities = forHooks
-    ? await loadFresh(call.em, () => call.em.find(entityName(meta), whereIds(table, ids), { filters: false }))
+    ? await loadFresh(call.em, () =>
+        call.em.find(entityName(meta), whereIds(table, ids), { filters: false }),
+      )
     : []
   const records = new Map(entities.map((entity) => [entityId(entity), entity]))
   return rows.map(([id, state, inherited]) => ({

@@ -56,16 +56,12 @@ export function idFromKey(meta: EntityMetadata, given: unknown): string | undefi
 export function entityId(entity: object): string {
   const meta = metaOf(entity)
   if (!hasScalarKey(meta)) return String(idFromKey(meta, entity))
-  return String(
-    spelt(meta.getPrimaryProps()[0] as EntityProperty, primaryKeyOf(entity)),
-  )
+  return String(spelt(meta.getPrimaryProps()[0] as EntityProperty, primaryKeyOf(entity)))
 }
 
 export function hasEntityId(entity: object): boolean {
   const meta = metaOf(entity)
-  return hasScalarKey(meta)
-    ? hasPrimaryKey(entity)
-    : idFromKey(meta, entity) !== undefined
+  return hasScalarKey(meta) ? hasPrimaryKey(entity) : idFromKey(meta, entity) !== undefined
 }
 
 /** The entity behind a relation's value; undefined for a bare key. */

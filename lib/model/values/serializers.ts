@@ -1,10 +1,5 @@
 // What the host told MikroORM to show in place of a property's value.
-import {
-  type EntityProperty,
-  ScalarReference,
-  types,
-  Utils,
-} from '@mikro-orm/core'
+import { type EntityProperty, ScalarReference, types, Utils } from '@mikro-orm/core'
 import { encode, type JsonSchema } from './value-type.js'
 import { primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 
@@ -99,7 +94,5 @@ export function encodeUnmasked(prop: EntityProperty, value: unknown): unknown {
         .map((member) => [member.name, encodeUnmasked(member, held[member.name])]),
     )
   }
-  return Utils.isEntity(value, true)
-    ? encode(primaryKeyOf(value as object))
-    : encode(value)
+  return Utils.isEntity(value, true) ? encode(primaryKeyOf(value as object)) : encode(value)
 }

@@ -18,12 +18,16 @@ function mask({ entity, name }: MaskedRelation): () => void {
  * Hides the relations only while the ORM works out the flush's changes, which it does without waiting.
  * So no subscriber sees them hidden, and none that refuses the flush leaves them so.
  */
-export function maskFromCascade(unitOfWork: UnitOfWork, relations: readonly MaskedRelation[]): void {
+export function maskFromCascade(
+  unitOfWork: UnitOfWork,
+  relations: readonly MaskedRelation[],
+): void {
   if (relations.length === 0) return
   const compute = unitOfWork.computeChangeSets.bind(unitOfWork)
   unitOfWork.computeChangeSets = () => {
     // A flush that was refused has dropped its removals.
-    const hasRemovals = unitOfWork.getRemoveStack().size + unitOfWork.getOrphanRemoveStack().size > 0
+    const hasRemovals =
+      unitOfWork.getRemoveStack().size + unitOfWork.getOrphanRemoveStack().size > 0
     const unmasks = hasRemovals ? relations.map(mask) : []
     try {
       compute()

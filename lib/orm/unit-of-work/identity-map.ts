@@ -9,7 +9,11 @@ export function heldEntities(em: EntityManager): Entity[] {
   return em.getUnitOfWork(false).getIdentityMap().values()
 }
 
-export function heldEntity(em: EntityManager, meta: EntityMetadata, key: unknown): object | undefined {
+export function heldEntity(
+  em: EntityManager,
+  meta: EntityMetadata,
+  key: unknown,
+): object | undefined {
   return em.getUnitOfWork(false).getById(entityName(meta) as never, key as never, em.schema)
 }
 

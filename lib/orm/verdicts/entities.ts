@@ -109,7 +109,9 @@ export const ENTITY_OPTIONS: Verdicts<Name, EntityUse> = {
       ),
     // The ORM counts the subscribers to the entity too.
     needsEntity: ({ em, meta }) =>
-      [EventType.onInit, EventType.onLoad].some((event) => em.getEventManager().hasListeners(event, meta)),
+      [EventType.onInit, EventType.onLoad].some((event) =>
+        em.getEventManager().hasListeners(event, meta),
+      ),
   }),
 
   extends: honoured({ needsFlush: ({ meta }) => meta.root !== meta }),

@@ -102,7 +102,12 @@ export function settingsOf(em: EntityManager): SetOption[] {
 export function optionsOf(em: EntityManager, meta: EntityMetadata): SetOption[] {
   const place = `Entity ${meta.className}`
   return [
-    ...setIn('entity', place, { ...meta, tableName: meta.tableName, collection: meta.collection }, { em, meta }),
+    ...setIn(
+      'entity',
+      place,
+      { ...meta, tableName: meta.tableName, collection: meta.collection },
+      { em, meta },
+    ),
     ...filterOptions(em, place, meta.filters),
     ...Object.values(meta.properties).flatMap((prop) => propertyOptions(em, meta, prop)),
   ]

@@ -21,7 +21,8 @@ export const TYPE_OPTIONS: Verdicts<Name, PropertyUse> = {
   toJSON: honoured({
     limits: [
       {
-        effect: 'An attribute that it may mask is neither filterable nor sortable, since that would reveal the stored value.',
+        effect:
+          'An attribute that it may mask is neither filterable nor sortable, since that would reveal the stored value.',
         remedy: 'If the stored value is no secret, give the attribute a `get`.',
         startUp: 'warns',
         when: 'by resource',

@@ -10,7 +10,9 @@ const orders = new WeakMap<Branch, DeclaredKey[]>()
 /** Undefined for an order through another relation, or by raw SQL. */
 function keysOf(target: Resource, orderBy: object | undefined): DeclaredKey[] | undefined {
   const keys: DeclaredKey[] = []
-  for (const [member, direction] of [orderBy ?? []].flat().flatMap((each) => Object.entries<unknown>(each as never))) {
+  for (const [member, direction] of [orderBy ?? []]
+    .flat()
+    .flatMap((each) => Object.entries<unknown>(each as never))) {
     const column = target.table?.columns.get(member)
     if (!column || typeof direction === 'object') return undefined
     const words = String(direction).toLowerCase()

@@ -57,9 +57,11 @@ export async function loadEntities(
     return found
   }
   const load = (own: object = {}): Promise<AnyRecord[]> =>
-    loadFresh(em, () => call.plainRead
-      ? findAsRead(call, em, (options) => find(options, own))
-      : find({ connectionType: 'write' }, own))
+    loadFresh(em, () =>
+      call.plainRead
+        ? findAsRead(call, em, (options) => find(options, own))
+        : find({ connectionType: 'write' }, own),
+    )
   const entities = await load().catch(async (error: unknown) => {
     const arrays = arraysOf(meta)
     if (arrays.length === 0 || !isRefusedValue(error)) throw error

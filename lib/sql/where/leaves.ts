@@ -44,9 +44,7 @@ function fits({ value: { kind, schema } }: Column, value: unknown): boolean {
 
 /** A value as a parameter, or undefined when only the ORM knows what it means. */
 function parameter(column: Column, value: unknown, { converted }: LeafOptions): unknown {
-  const plain: unknown = Utils.isEntity(value, true)
-    ? primaryKeyOf(value as object)
-    : value
+  const plain: unknown = Utils.isEntity(value, true) ? primaryKeyOf(value as object) : value
   // Made from a client's text. As a parameter, PostgreSQL refuses it in a way that can be blamed on the filter.
   if ((typeof plain === 'number' || plain instanceof Date) && !Number.isFinite(Number(plain)))
     return String(plain)

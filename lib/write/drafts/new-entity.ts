@@ -51,10 +51,12 @@ async function loadRelated(call: Call, meta: EntityMetadata, { links }: Proposal
     if (!meta.properties[property]?.targetMeta) continue
     if (!anyIsRead && !parametersOf(meta).includes(property)) continue
     const target = branch.target as TableResource
-    await loadFresh(call.em, () => call.em.find(entityName(target.table.meta), whereIds(target.table, [member.id]), {
-      filters: false,
-      populate: false as never,
-    }))
+    await loadFresh(call.em, () =>
+      call.em.find(entityName(target.table.meta), whereIds(target.table, [member.id]), {
+        filters: false,
+        populate: false as never,
+      }),
+    )
   }
 }
 

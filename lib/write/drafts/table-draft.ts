@@ -55,11 +55,7 @@ function pointerValue(
 function storedValue(column: Column, entity: AnyRecord): unknown {
   const value = column.read(entity)
   if (value == null) return null
-  return column.toDatabase(
-    Utils.isEntity(value, true)
-      ? primaryKeyOf(value as object)
-      : value,
-  )
+  return column.toDatabase(Utils.isEntity(value, true) ? primaryKeyOf(value as object) : value)
 }
 
 async function takenValues(
