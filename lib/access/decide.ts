@@ -17,6 +17,7 @@ import {
   type Source,
   targetsOf,
 } from '../model/query.js'
+import { ReadAllowance } from '../database/statements/size-limit.js'
 import { allOf, ALWAYS, anyOf, type Condition } from '../sql/sql.js'
 import type { Call } from './call.js'
 import {
@@ -27,6 +28,7 @@ import {
   visible,
   visibleInStore,
 } from './visibility.js'
+import { overLimit } from '../protocol/limits.js'
 import { customSortValue } from './custom-sorts.js'
 import { followedFor, type Reached, reachedFrom } from './questions.js'
 import { passingSwitched, switchesOf } from './relation-filters.js'
@@ -41,11 +43,17 @@ export interface Access {
   records: Map<Resource, (record: AnyRecord) => boolean>
   /** The fields that not everybody sees. */
   fields: Map<Field, FieldAccess>
+  /** The relationships that the read's filters pass through. */
+  hops: number
+  /** The filters that PostgreSQL is to plan each on its own, and not as joins. */
+  apart: Set<Filter>
+  /** What the read may still load. Absent for the host's own jobs. */
+  allowance?: ReadAllowance
 }
 
 /** Grants nothing until something is written in it. */
 export function emptyAccess(): Access {
-  return { rows: new Map(), members: new Map(), records: new Map(), fields: new Map() }
+  return { rows: new Map(), members: new Map(), records: new Map(), fields: new Map(), hops: 0, apart: new Set() }
 }
 
 /** An answer from an `Access`. A question that decide did not ask is a fault of ours, never a permission. */
@@ -85,6 +93,16 @@ async function decideMembers(
   }
 }
 
+/** The planner's search for the best order of joins grows far faster than their number, so it gets only this many. */
+const JOINED_HOPS = 6
+
+function countHops({ api: { limits } }: Call, access: Access, hops: number): void {
+  access.hops += hops
+  if (access.hops <= limits.filterHops) return
+  const what = 'The filters pass through too many relationships in all'
+  throw overLimit('filterHops', limits.filterHops, what, { parameter: 'filter' })
+}
+
 async function decideFilter(
   call: Call,
   access: Access,
@@ -102,11 +120,12 @@ async function decideFilter(
     case 'custom': {
       const alternatives: Condition[] = []
       for (const where of filter.conditions)
-        alternatives.push(await clientCondition(call, resource.table, where))
+        alternatives.push(await clientCondition(call, resource.table, where, (hops) => countHops(call, access, hops)))
       access.rows.set(filter, anyOf(alternatives))
       return
     }
     case 'related':
+      countHops(call, access, filter.branches.length)
       await decideMembers(call, access, [filter.relationship])
       for (const { branch, filters = [] } of filter.branches)
         for (const each of filters)
@@ -123,7 +142,12 @@ async function decideList(
   resource: TableResource,
   { filters, sort }: ListQuery,
 ): Promise<void> {
-  for (const filter of filters) await decideFilter(call, access, resource, filter)
+  const earlier = access.hops
+  for (const filter of filters) {
+    const before = access.hops
+    await decideFilter(call, access, resource, filter)
+    if (access.hops > before && access.hops - earlier > JOINED_HOPS) access.apart.add(filter)
+  }
   for (const { expression } of sort) {
     if (expression.kind === 'custom') {
       const value = await customSortValue(call, expression)
@@ -161,6 +185,7 @@ export async function decide(
   projection: Projection,
 ): Promise<Access> {
   const access = emptyAccess()
+  if (!call.trusted) access.allowance = new ReadAllowance(call.api.limits.answerSize)
   const reached: Reached[] = []
   for (const source of sources) {
     const { resource } = source

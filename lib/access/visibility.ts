@@ -74,15 +74,18 @@ export function hostCondition(call: Call, table: Table, where: unknown): Conditi
   })
 }
 
-/** A condition that a client sets off: it matches only through rows that the caller may see. */
+/** A condition that a client sets off: it matches only through rows that the caller may see. `countHops` may refuse it. */
 export async function clientCondition(
   call: Call,
   table: Table,
   where: unknown,
+  countHops?: (hops: number) => void,
 ): Promise<Condition> {
   const parsed = parseWhere(table, where, { em: call.em, user: call.caller.user, byClient: true })
+  const steps = stepsOf(parsed)
+  countHops?.(steps.length)
   const seen = new Map<Step, Condition>()
-  for (const step of stepsOf(parsed))
+  for (const step of steps)
     seen.set(step, await visibleInTable(call, step.relation.target, 'without'))
   const through = (step: Step): Condition => seen.get(step) ?? NEVER
   return compileWhere(parsed, { db: call.db, byClient: true, through })

@@ -17,6 +17,7 @@ import { LazyManager, type Manager } from './lazy-manager.js'
 import { markDown, pickReplica } from './replicas.js'
 import { logStatement } from './statements/statement-log.js'
 import { closeRemoved, forgetPrepared, preparedFor } from './statements/prepared-statements.js'
+import { queryWithin, type ReadAllowance } from './statements/size-limit.js'
 import { Transaction } from './transaction.js'
 import { withinLimits } from './statements/time-limits.js'
 import {
@@ -97,9 +98,9 @@ export class Database {
     return raw(schema ? `${quote(schema)}.${quote(meta.tableName)}` : quote(meta.tableName))
   }
 
-  /** For statements that recur and whose plan does not depend on their values. */
-  rows(fragment: Runnable): Promise<unknown[][]> {
-    return this.execute(fragment, { prepare: this.mayPrepare() }).then(({ rows }) => rows)
+  /** For statements that recur and whose plan does not depend on their values. A result beyond the allowance is refused. */
+  rows(fragment: Runnable, allowance?: ReadAllowance): Promise<unknown[][]> {
+    return this.execute(fragment, { prepare: this.mayPrepare(), allowance }).then(({ rows }) => rows)
   }
 
   /** Plans the statement for its values, as a cascade over any number of rows needs. */
@@ -143,7 +144,7 @@ export class Database {
 
   private async execute(
     fragment: Runnable,
-    { prepare }: { prepare: boolean },
+    { prepare, allowance }: { prepare: boolean; allowance?: ReadAllowance },
   ): Promise<StatementResult> {
     const { em, server } = this
     const { text: ownText, values, holdsValues } = compile(fragment)
@@ -160,7 +161,7 @@ export class Database {
     const started = Date.now()
     let result: StatementResult | undefined
     try {
-      return (result = await this.send(statement, server))
+      return (result = await this.send(statement, server, allowance))
     } catch (error) {
       noteStatement(error, { statement: fragment, wasPrepared: prepared !== undefined })
       if (lacksTempPrivilege(error))
@@ -174,7 +175,7 @@ export class Database {
       if (result) publishIfWaited(text, took, this.request)
       logStatement(em, server, { text, values }, took, result)
     }
-    return this.run(fragment)
+    return this.execute(fragment, { prepare: false, allowance })
   }
 
   /** Turns to the primary if the error says that the server is a replica that is down. */
@@ -200,13 +201,14 @@ export class Database {
     )
   }
 
-  private send(statement: Statement, server: object): Promise<StatementResult> {
+  private send(statement: Statement, server: object, allowance?: ReadAllowance): Promise<StatementResult> {
     const avoidsJit = wouldWasteJit(statement.text)
     const query = (connection: PooledConnection): Promise<StatementResult> => {
       if (this.plainRead && this.request?.raw.aborted) return Promise.reject(hungUp())
       closeRemoved(connection.client)
-      if (!avoidsJit) return connection.query(statement)
-      return connection.query(JIT_OFF).then(() => connection.query(statement))
+      const run = (): Promise<StatementResult> =>
+        allowance ? queryWithin(allowance, connection, statement) : connection.query(statement)
+      return avoidsJit ? connection.query(JIT_OFF).then(run) : run()
     }
     // A transaction has its connection, so there is nothing to time.
     if (!this.plainRead && this.em.isInTransaction()) return withConnection(this.em, server, query)

@@ -4,6 +4,11 @@ import { failure, type JsonApiError } from './errors.js'
 export interface Limits {
   /** Bytes in a request body, after decompression. */
   bodySize: number
+  /**
+   * Bytes of the resources in one answer, a batch's results together, and of the rows that one read loads. A single
+   * resource at its own URL is always served.
+   */
+  answerSize: number
   /** Levels of nesting in a request body. */
   jsonDepth: number
   /** Relationships in one include path or filter path. */
@@ -12,6 +17,8 @@ export interface Limits {
   includePaths: number
   /** Levels of `and`, `or` and `not` groups in a filter. */
   filterDepth: number
+  /** Relationships that the filters of one read pass through, all together. */
+  filterHops: number
   /** Primary and included resources in one document, or identifiers at a relationship's URL. */
   resources: number
   /** Identifiers of to-many linkage that no include asks for, in one response document. */
@@ -36,10 +43,12 @@ export interface Limits {
 
 export const DEFAULT_LIMITS: Limits = {
   bodySize: 1024 * 1024,
+  answerSize: 32 * 1024 * 1024,
   jsonDepth: 64,
   includeDepth: 3,
   includePaths: 50,
   filterDepth: 8,
+  filterHops: 100,
   resources: 10_000,
   linkage: 10_000,
   items: 1000,
@@ -62,4 +71,9 @@ export function overLimit(
 ): JsonApiError {
   const code = limit === 'bodySize' ? 'body-too-large' : 'limit-exceeded'
   return failure(code, `${what}: the ${limit} limit is ${max}.`, source, { limit, max })
+}
+
+export function answerTooLarge(max: number, source?: ErrorSource): JsonApiError {
+  const what = 'The request reads too many bytes; ask for fewer resources or fields at a time'
+  return overLimit('answerSize', max, what, source)
 }

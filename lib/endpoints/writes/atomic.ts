@@ -1,7 +1,7 @@
 import { isFromDatabase, sqlState } from '../../database/database-errors.js'
 import { LostRace } from '../../transactions/transaction.js'
 import { JsonApiError, nestedAt, quoted } from '../../protocol/errors.js'
-import { overLimit } from '../../protocol/limits.js'
+import { answerTooLarge, overLimit } from '../../protocol/limits.js'
 import { ATOMIC_EXTENSION } from '../../protocol/headers/media-type.js'
 import { malformed, parseTopLevel } from '../../protocol/request-document.js'
 import { Answer, respond } from '../../definition/answer.js'
@@ -93,13 +93,18 @@ export async function runBatch(request: ApiRequest): Promise<Answer> {
     const { call } = inner
     const results: Json[] = []
     const budget = { spent: 0 }
+    const { answerSize } = call.api.limits
+    let bytes = 0
     await eachStep(inner, operations, async ({ resource, showsResource, run }) => {
       const outcome = await run(call)
       await call.em.flush()
       const answer = showsResource
         ? await writtenAnswer(inner, resource, outcome, { budget })
         : outcome.answer
-      results.push(answer ? resultOf(await render(inner, answer), showsResource) : NO_RESULT)
+      const result = answer ? resultOf(await render(inner, answer), showsResource) : NO_RESULT
+      bytes += Buffer.byteLength(result)
+      if (bytes > answerSize) throw answerTooLarge(answerSize, { pointer: '' })
+      results.push(result)
       call.em.clear()
       call.forget()
       return outcome.id

@@ -1,6 +1,6 @@
 // How connections are borrowed from Knex, on which MikroORM 6 runs.
 import type { PooledConnection, Statement, StatementResult } from '../adapter.js'
-import { cancel, type PgClient } from './pg-client.js'
+import { cancel, type OwnParsers, type PgClient } from './pg-client.js'
 
 interface RawQuery extends PromiseLike<StatementResult> {
   options(forPg: object): RawQuery
@@ -23,10 +23,10 @@ async function send(
   knex: Knex,
   transaction: Knex | undefined,
   client: PgClient,
-  { text, values, name, rowMode }: Statement,
+  { text, values, name, rowMode, types }: Statement & OwnParsers,
 ): Promise<StatementResult> {
   // With bindings of its own, Knex would take each question mark in the text for one.
-  const query = knex.raw(text).options({ values, name, rowMode }).connection(client)
+  const query = knex.raw(text).options({ values, name, rowMode, types }).connection(client)
   try {
     return await (transaction ? query.transacting(transaction) : query)
   } catch (error) {

@@ -1,6 +1,6 @@
 // How connections are borrowed from Kysely, on which MikroORM 7 runs.
 import type { PooledConnection, Statement, StatementResult } from '../adapter.js'
-import { cancel, ignore, type PgClient } from './pg-client.js'
+import { cancel, ignore, type OwnParsers, type PgClient } from './pg-client.js'
 import { clientRunning, type PgPool, poolAskedBy, watchPool } from './pg-pool.js'
 
 interface KyselyConnection {
@@ -30,15 +30,17 @@ class QueryConfig {
   readonly text: string
   readonly name: string | undefined
   readonly rowMode: Statement['rowMode']
+  readonly types: OwnParsers['types']
 
   /** pg shows `queryMode` on the running statement, and takes one that it does not know for its default. */
   constructor(
-    { text, name, rowMode }: Statement,
+    { text, name, rowMode, types }: Statement & OwnParsers,
     readonly queryMode: object,
   ) {
     this.text = text
     this.name = name
     this.rowMode = rowMode
+    this.types = types
   }
 
   /** For the host's Kysely logger. */

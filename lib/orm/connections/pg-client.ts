@@ -24,6 +24,7 @@ export interface PgClient extends EventEmitter {
   connect(): Promise<unknown>
   query(statement: { text: string; values: unknown[] }): Promise<{ rows: unknown[] }>
   end(): Promise<void>
+  getTypeParser(type: number, format: string): (text: string) => unknown
   connection: Wire
   connectionParameters: { password?: unknown }
   /** False while a statement is under way, and unset while the client connects. */
@@ -35,6 +36,11 @@ export interface PgClient extends EventEmitter {
   /** Behind a pooler, this is a number that the pooler made up. */
   processID: number | null
   secretKey: number
+}
+
+/** pg's option for a statement whose values other parsers than the client's are to read. */
+export interface OwnParsers {
+  types?: Pick<PgClient, 'getTypeParser'>
 }
 
 export const ignore = (): void => undefined

@@ -117,7 +117,11 @@ function pageClause(
     decided(access.rows, resource)(ROW),
     ofEach ? branchJoin(db, ofEach.branch, PARENT, ROW) : TRUE,
     source.among ? hasId(resource, ROW, source.among) : TRUE,
-    ...filters.map((filter) => filterSql(db, access, filter, ROW)),
+    ...filters.map((filter) => {
+      const passes = filterSql(db, access, filter, ROW)
+      // Under IS TRUE a subquery stays one, where PostgreSQL would otherwise make a join of it.
+      return access.apart.has(filter) ? sql`(${passes}) is true` : passes
+    }),
   ])
   const forward = orderKeys(db, access, sort, ROW)
   const range = and([

@@ -5,6 +5,7 @@ import { type FieldAccess, shows } from '../../access/visibility.js'
 import { isTrashedRecord, type LoadedResource } from '../../model/model.js'
 import { encode } from '../../model/values/value-type.js'
 import type { Identifier, Meta } from '../../protocol/documents.js'
+import { answerTooLarge } from '../../protocol/limits.js'
 import { withQuery } from '../../protocol/query-string.js'
 import { type RelationshipView, type View } from '../plan/view.js'
 import type { CompoundDocument, Group } from '../run/compound-document.js'
@@ -148,8 +149,16 @@ export function render(
   const writers = new Map<Group, ResourceWriter>()
   for (const [group, own] of values)
     writers.set(group, new ResourceWriter(call, group.view, own, document.followed, access, base))
-  const write = (item: LoadedResource, isPrimary: boolean): Json =>
-    (writers.get(document.groupOf(item, isPrimary)) as ResourceWriter).write(item)
+  const { answerSize } = call.api.limits
+  const isAlone = document.primary.length + document.included.length === 1
+  // Escapes, links and the host's getters can make a document far larger than its rows.
+  let length = 0
+  const write = (item: LoadedResource, isPrimary: boolean): Json => {
+    const json = (writers.get(document.groupOf(item, isPrimary)) as ResourceWriter).write(item)
+    length += json.length
+    if (length > answerSize && !isAlone) throw answerTooLarge(answerSize)
+    return json
+  }
   return {
     data: document.primary.map((item) => write(item, true)),
     included: document.included.map((item) => write(item, false)),

@@ -40,7 +40,9 @@ export async function runPlan(call: Call, bound: BoundPlan): Promise<Batch> {
   } else if (source.kind === 'page' && hasAbridgedCursor(source)) {
     return readMore(call, access, await withWholeCursor(call, access, source), projection)
   } else {
-    const rows = await call.db.rows(bind(plan, values))
+    // However large a stored row is, it can be read and edited on its own.
+    const isOneRow = source.kind === 'ids' && source.ids.length === 1 && plan.root.joins.length === 0
+    const rows = await call.db.rows(bind(plan, values), isOneRow ? undefined : access.allowance)
     batch = toBatch(plan, source, rows, call.api.limits)
     if (resource.hydrate && source.kind !== 'parents')
       await hydrate(call, plan.root.resource, batch.items)
