@@ -53,7 +53,14 @@ export interface Access {
 
 /** Grants nothing until something is written in it. */
 export function emptyAccess(): Access {
-  return { rows: new Map(), members: new Map(), records: new Map(), fields: new Map(), hops: 0, apart: new Set() }
+  return {
+    rows: new Map(),
+    members: new Map(),
+    records: new Map(),
+    fields: new Map(),
+    hops: 0,
+    apart: new Set(),
+  }
 }
 
 /** An answer from an `Access`. A question that decide did not ask is a fault of ours, never a permission. */
@@ -120,7 +127,11 @@ async function decideFilter(
     case 'custom': {
       const alternatives: Condition[] = []
       for (const where of filter.conditions)
-        alternatives.push(await clientCondition(call, resource.table, where, (hops) => countHops(call, access, hops)))
+        alternatives.push(
+          await clientCondition(call, resource.table, where, (hops) =>
+            countHops(call, access, hops),
+          ),
+        )
       access.rows.set(filter, anyOf(alternatives))
       return
     }

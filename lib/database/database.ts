@@ -100,7 +100,9 @@ export class Database {
 
   /** For statements that recur and whose plan does not depend on their values. A result beyond the allowance is refused. */
   rows(fragment: Runnable, allowance?: ReadAllowance): Promise<unknown[][]> {
-    return this.execute(fragment, { prepare: this.mayPrepare(), allowance }).then(({ rows }) => rows)
+    return this.execute(fragment, { prepare: this.mayPrepare(), allowance }).then(
+      ({ rows }) => rows,
+    )
   }
 
   /** Plans the statement for its values, as a cascade over any number of rows needs. */
@@ -201,7 +203,11 @@ export class Database {
     )
   }
 
-  private send(statement: Statement, server: object, allowance?: ReadAllowance): Promise<StatementResult> {
+  private send(
+    statement: Statement,
+    server: object,
+    allowance?: ReadAllowance,
+  ): Promise<StatementResult> {
     const avoidsJit = wouldWasteJit(statement.text)
     const query = (connection: PooledConnection): Promise<StatementResult> => {
       if (this.plainRead && this.request?.raw.aborted) return Promise.reject(hungUp())

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { badParameter, JsonApiError, quoted } from './errors.js'
+import { badParameter, JsonApiError, quoted, withErrors } from './errors.js'
 import { overLimit } from './limits.js'
 import { CURSOR_PROFILE } from './headers/media-type.js'
 
@@ -58,6 +58,16 @@ export function pageTooLarge(parameter: string, maxSize: number): JsonApiError {
       links: { type: `${CURSOR_PROFILE}/max-size-exceeded` },
       meta: { ...error.meta, page: { maxSize } },
     })),
+  )
+}
+
+/** Gives the refusal of a sort the type that the cursor profile has for it. Any other error stays as it is. */
+export function asUnsupportedSort(error: unknown): unknown {
+  if (!(error instanceof JsonApiError) || error.statusCode !== 400) return error
+  const links = { type: `${CURSOR_PROFILE}/unsupported-sort` }
+  return withErrors(
+    error,
+    error.errors.map((each) => ({ ...each, links })),
   )
 }
 

@@ -18,7 +18,9 @@ const Choir = entity(
     places: toMany(() => Place, 'choir'),
     concerts: toMany(() => Concert, 'choir'),
   },
-  { filters: { seated: { cond: ({ on }) => (on ? { seats: { singer: 1 } } : {}), default: true } } },
+  {
+    filters: { seated: { cond: ({ on }) => (on ? { seats: { singer: 1 } } : {}), default: true } },
+  },
 )
 const Seat = entity('Seat', {
   choir: toOne(() => Choir),
@@ -104,7 +106,10 @@ for (const [way, condition] of Object.entries(WAYS))
     t.strictSame((await api.action('choirs', 2, 'restore')).document.meta!.counts, counts)
 
     await job.trash('choirs', 1)
-    t.strictSame([await seen('choirs'), await seen('concerts'), await seen('songs')], [[2], [1], [1]])
+    t.strictSame(
+      [await seen('choirs'), await seen('concerts'), await seen('songs')],
+      [[2], [1], [1]],
+    )
     t.strictSame((await api.get('/choirs')).document.data, [])
   })
 
@@ -122,7 +127,12 @@ for (const [what, hide] of Object.entries({
   })
 
 t.test('a membership of a trashed row below or beside grants nothing', async (t) => {
-  mine = { $or: [{ sections: { seats: { singer: 1 } } }, { parent: { sections: { seats: { singer: 1 } } } }] }
+  mine = {
+    $or: [
+      { sections: { seats: { singer: 1 } } },
+      { parent: { sections: { seats: { singer: 1 } } } },
+    ],
+  }
   await job.trash('choirs', 1)
   t.strictSame(await seen('choirs'), [1, 2, 3])
   await job.trash('choirs', 2)

@@ -41,8 +41,11 @@ async function refused(t, limit: string, ...request: Parameters<typeof ask>) {
 
 const times = <T>(count: number, make: (index: number) => T): T[] =>
   Array.from({ length: count }, (_, index) => make(index))
-const notes = (count: number, first = 1) => times(count, (index) => ({ type: 'notes', id: String(first + index) }))
-const batch = (data: object[]) => ({ 'atomic:operations': data.map((each) => ({ op: 'update', data: each })) })
+const notes = (count: number, first = 1) =>
+  times(count, (index) => ({ type: 'notes', id: String(first + index) }))
+const batch = (data: object[]) => ({
+  'atomic:operations': data.map((each) => ({ op: 'update', data: each })),
+})
 
 t.test('an answer of too many bytes is refused, however they come about', async (t) => {
   for (const scroll of [1, 2, 3]) await refused(t, 'answerSize', `/scrolls/${scroll}?include=notes`)
@@ -59,9 +62,16 @@ t.test('a batch whose results are too large is refused, and undone', async (t) =
 
 t.test('what fits is served', async (t) => {
   t.equal((await ask('/notes?page[size]=31')).document.data.length, 31)
-  t.equal((await ask('/scrolls/1?include=notes&fields[notes]=parent')).document.included.length, 300)
+  t.equal(
+    (await ask('/scrolls/1?include=notes&fields[notes]=parent')).document.included.length,
+    300,
+  )
   t.equal((await ask('/scrolls/4?include=notes')).document.included.length, 9999)
-  t.equal((await ask('/scrolls/5')).document.data.attributes.body.length, 33 * MB, 'one row on its own')
+  t.equal(
+    (await ask('/scrolls/5')).document.data.attributes.body.length,
+    33 * MB,
+    'one row on its own',
+  )
 })
 
 const hops = (count: number, path: string, value: string) =>

@@ -30,7 +30,9 @@ export const resources = [
     attributes: { body: field, data: { writable: true } },
     relationships: {
       scroll: link('scrolls'),
-      ...Object.fromEntries(['parent', 'replies', 'seen', 'next'].map((name) => [name, link('notes')])),
+      ...Object.fromEntries(
+        ['parent', 'replies', 'seen', 'next'].map((name) => [name, link('notes')]),
+      ),
     },
     filters: { under: { where: (id: string) => ({ parent: { parent: { body: id } } }) } },
   }),

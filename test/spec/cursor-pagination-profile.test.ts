@@ -93,3 +93,15 @@ t.test('a cursor still divides the list when its row has gone', async (t) => {
     [`page[before]=${cursor}`]: '2',
   })
 })
+
+t.test(
+  'a sort that is not offered is refused with the type that the profile gives it',
+  async (t) => {
+    const { statusCode, document } = await api.get('/comments?sort=colour')
+    const [{ source, links }] = document.errors as any[]
+    t.strictSame(
+      [statusCode, source, links],
+      [400, { parameter: 'sort' }, { type: `${PROFILE}/unsupported-sort` }],
+    )
+  },
+)

@@ -23,7 +23,8 @@ export class ReadAllowance {
     // For a short value the difference is not worth a call.
     this.bytes += text.length < 64 ? text.length : Buffer.byteLength(text)
     // JSON is often read as text, and parsed later.
-    if (text[0] === '{' || text[0] === '[') this.containers += occurrences(text, '{') + occurrences(text, '[')
+    if (text[0] === '{' || text[0] === '[')
+      this.containers += occurrences(text, '{') + occurrences(text, '[')
     return Math.max(this.bytes, this.containers * BYTES_FOR_A_CONTAINER) <= this.limit
   }
 }

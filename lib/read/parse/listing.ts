@@ -2,7 +2,7 @@ import { authorize } from '../../access/authorize.js'
 import type { Call } from '../../access/call.js'
 import { sqlState } from '../../database/database-errors.js'
 import { badParameter } from '../../protocol/errors.js'
-import { invalidCursor } from '../../protocol/pagination.js'
+import { asUnsupportedSort, invalidCursor } from '../../protocol/pagination.js'
 import type { QueryParameters } from '../../protocol/query-string.js'
 import { parseFilters } from './filters.js'
 import { type Paging, parsePage, unpaged } from './pages.js'
@@ -54,7 +54,9 @@ export async function parseListing(
   const sort =
     declared.length > 0 && !parameters.sort?.length
       ? [...declared, ...sortKeys(resource, [])]
-      : await parseSort(call, resource, parameters.sort)
+      : await parseSort(call, resource, parameters.sort).catch((error: unknown) => {
+          throw resource.page.cursor ? asUnsupportedSort(error) : error
+        })
   if (parameters.page.size === 0) paging ??= pageForIds(call, resource, filters, sort)
   paging ??= parsePage(resource, sort, parameters.page)
   const { offset, limit, count, cursor } = singular

@@ -41,7 +41,8 @@ export async function runPlan(call: Call, bound: BoundPlan): Promise<Batch> {
     return readMore(call, access, await withWholeCursor(call, access, source), projection)
   } else {
     // However large a stored row is, it can be read and edited on its own.
-    const isOneRow = source.kind === 'ids' && source.ids.length === 1 && plan.root.joins.length === 0
+    const isOneRow =
+      source.kind === 'ids' && source.ids.length === 1 && plan.root.joins.length === 0
     const rows = await call.db.rows(bind(plan, values), isOneRow ? undefined : access.allowance)
     batch = toBatch(plan, source, rows, call.api.limits)
     if (resource.hydrate && source.kind !== 'parents')
