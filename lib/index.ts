@@ -11,7 +11,7 @@ export { compositeId } from './model/keys/id-text.js'
 export { queryInMemory } from './model/in-memory.js'
 
 export type { JsonApi, JsonApiDecorator } from './http/decorator.js'
-export type { Document, ErrorObject, Identifier, ResourceObject } from './protocol/documents.js'
+export type { Document, ErrorObject, Identifier, Linkage, ResourceObject } from './protocol/documents.js'
 export type { PageStrategy } from './protocol/pagination.js'
 export type { Answer } from './definition/answer.js'
 export type {
@@ -21,12 +21,15 @@ export type {
   ResourceAction,
 } from './definition/resource/behaviour-definitions.js'
 export type {
+  AuditAction,
   AuditEntry,
   Ban,
   Context,
+  Counts,
   DeletePreview,
   JobContext,
   JsonApiUser,
+  LoggedEntry,
   Operations,
   PurgeResult,
   RecordContext,
@@ -38,7 +41,9 @@ export type { ChangeEntry, UndoResult } from './definition/changes.js'
 export type { ResourceDefinition } from './definition/resource/definition.js'
 export type {
   AttributeDefinition,
+  RelationshipContext,
   RelationshipDefinition,
+  Values,
   WriteContext,
 } from './definition/resource/field-definitions.js'
 export type { LockWaitEvent, OperationEvent, RetryEvent } from './definition/metrics.js'

@@ -11,7 +11,7 @@ import {
   type TransportOptions,
 } from './transport.js'
 import type { Api, Links, Of, OfLink, Resources } from './types/api.js'
-import type { ResourceClient } from './types/methods.js'
+import type { MountedMethods } from './types/methods.js'
 import type { Fieldsets, FieldsOption } from './types/queries.js'
 import type { BatchOperation, BatchResults, OperationHead } from './types/writes.js'
 
@@ -49,12 +49,22 @@ interface Extras<A> {
   $request: Send
 }
 
-type ClientOf<A> = { readonly [T in keyof A]: ResourceClient<A, T> } & Extras<A>
+/**
+ * The methods of one resource.
+ *
+ * @example
+ * const posts: ResourceClient<typeof resources, 'posts'> = api.posts
+ */
+export type ResourceClient<
+  R extends Resources,
+  Type extends keyof Api<R, Case>,
+  Case extends MemberCase | undefined = undefined,
+> = MountedMethods<Api<R, Case>, Type>
 
 /** The methods of each resource, under its type. */
-export type Client<R extends Resources, Case extends MemberCase | undefined = undefined> = ClientOf<
-  Api<R, Case>
->
+export type Client<R extends Resources, Case extends MemberCase | undefined = undefined> = {
+  readonly [Type in keyof Api<R, Case>]: ResourceClient<R, Type, Case>
+} & Extras<Api<R, Case>>
 
 type Renamed<Key, Name, Path> = Path extends string
   ? [Path] extends [Name]

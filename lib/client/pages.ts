@@ -2,7 +2,7 @@
 import type { FlatResource } from './resolve.js'
 import { type CallOptions, type Result, searchOf, type Send } from './transport.js'
 
-export type Page = Result<FlatResource[]>
+type Page = Result<FlatResource[]>
 
 /** While a list keeps still, no more pages than this are held at once. */
 const MOST_AHEAD = 16

@@ -1,5 +1,5 @@
 // What the client does at run time. It knows nothing of the resources but what each call says.
-import { asPage, eachPage, everyResource, type Page } from './pages.js'
+import { asPage, eachPage, everyResource } from './pages.js'
 import { type Query, wireFilter } from './query.js'
 import {
   type Id,
@@ -43,6 +43,7 @@ export interface Options extends RequestOptions {
 }
 
 type One = Promise<Result<FlatResource>>
+type Page = Result<FlatResource[]>
 type Ids = Id | readonly Id[]
 
 function queryOf(options: Options, { trashFilters }: UrlOptions): Query {

@@ -73,7 +73,7 @@ interface Methods<A, T> {
   >(
     options?: DocumentOptions<A, T, Include, Fields, Counted, Parts> & ListOptions<A, T>,
   ): AsyncIterable<Page<Shown<A, T, Include, Fields, Counted, Parts>>>
-  /** Each resource of each page. A page is fetched when the loop reaches it. */
+  /** Each resource of each page. None is skipped when the loop changes or trashes them. */
   all<
     Include extends string = never,
     const Fields extends Fieldsets<A> = object,
@@ -260,7 +260,7 @@ type MethodOf<Endpoint> = Endpoint extends keyof MethodNames ? MethodNames[Endpo
 type ByName = 'related' | 'relatedPages' | 'attach' | 'detach' | 'replace' | 'action'
 
 /** The methods of the routes that a resource has. */
-export type ResourceClient<A, T> = Pick<
+export type MountedMethods<A, T> = Pick<
   Methods<A, T>,
   (MethodOf<Of<A, T, 'endpoints'>> | ByName) & keyof Methods<A, T>
 >

@@ -20,7 +20,8 @@ export interface PartMember {
   readonly '~onlyPartOfTheRelationship'?: true
 }
 
-interface RelationshipDetails {
+/** A relationship object as it came, under a resource's `$relationships`. */
+export interface RelationshipDetails {
   data?: Linkage
   links?: Links
   meta?: Meta & { count?: number; trashedCount?: number }
