@@ -11,7 +11,13 @@ export { compositeId } from './model/keys/id-text.js'
 export { queryInMemory } from './model/in-memory.js'
 
 export type { JsonApi, JsonApiDecorator } from './http/decorator.js'
-export type { Document, ErrorObject, Identifier, Linkage, ResourceObject } from './protocol/documents.js'
+export type {
+  Document,
+  ErrorObject,
+  Identifier,
+  Linkage,
+  ResourceObject,
+} from './protocol/documents.js'
 export type { PageStrategy } from './protocol/pagination.js'
 export type { Answer } from './definition/answer.js'
 export type {

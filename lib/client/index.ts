@@ -7,7 +7,14 @@ export type { FilterOf, ResourceOf } from './types/helpers.js'
 
 // What results are made of. A host's declaration files must be able to name these.
 export type { Counts, DeletePreview, PurgeResult, RestoreResult } from '../definition/context.js'
-export type { Document, ErrorObject, Identifier, Linkage, Links, Meta } from '../protocol/documents.js'
+export type {
+  Document,
+  ErrorObject,
+  Identifier,
+  Linkage,
+  Links,
+  Meta,
+} from '../protocol/documents.js'
 export type { FlatData, FlatResource } from './resolve.js'
 export type { ResourceCalls } from './resource-calls.js'
 export type { Send } from './transport.js'

@@ -24,15 +24,21 @@ export class Components {
   readonly sections: Partial<Record<Section, Record<string, Json>>> = {}
   private readonly names = new Map<string, string>()
 
-  /** `taken` are the components of the document that these will join. */
+  readonly isCompact: boolean
+  /** The components of the document that these will join. */
+  private readonly taken: Partial<Record<Section, Json>>
+
   constructor(
     readonly api: Api,
-    private readonly taken: Partial<Record<Section, Json>> = {},
-  ) {}
+    { isCompact, taken = {} }: { isCompact: boolean; taken?: Partial<Record<Section, Json>> },
+  ) {
+    this.isCompact = isCompact
+    this.taken = taken
+  }
 
   /** The name that the component has in the document; `build` runs once, and may refer to it. */
-  name(section: Section, words: readonly string[], build: () => Json): string {
-    const key = JSON.stringify([section, ...words])
+  name(section: Section, words: readonly string[], build: () => Json, content?: Json): string {
+    const key = JSON.stringify([section, ...words, content])
     const known = this.names.get(key)
     if (known) return known
     const members = (this.sections[section] ??= {})
@@ -51,5 +57,10 @@ export class Components {
 
   schema(words: readonly string[], build: () => JsonSchema): JsonSchema {
     return this.ref('schemas', words, build)
+  }
+
+  /** One component for all equal schemas. Those that differ under the same words are numbered. */
+  shared(words: readonly string[], schema: JsonSchema): JsonSchema {
+    return { $ref: `#/components/schemas/${this.name('schemas', words, () => schema, schema)}` }
   }
 }

@@ -134,13 +134,39 @@ function defaultSchemes({ options: { auth } }: Api): Record<string, object> {
   return { [`${pascalCase([scheme])}Auth`]: { type: 'http', scheme: scheme.toLowerCase() } }
 }
 
-/** Describes one registration, under names that are free in `host`, the document that it is to join. */
+export interface DescribeOptions {
+  securitySchemes?: Record<string, object>
+  compact?: boolean
+}
+
+/** The document that a description is to join. */
+interface Host {
+  paths?: Paths
+  components?: Components['sections']
+}
+
+/** Spelled out, this many parameters make a description of one to two megabytes. */
+const MOST_SPELLED_OUT = 10_000
+
+/** Stops as soon as it knows, since spelling out a large model takes many seconds. */
+function isLarge({ api, routes }: Registration): boolean {
+  const components = new Components(api, { isCompact: false })
+  let parameters = 0
+  return routes.some((route) => {
+    parameters += outlineOf(components, route, routes).parameters?.length ?? 0
+    return parameters > MOST_SPELLED_OUT
+  })
+}
+
+/** Describes one registration, under names that are free in `host`. */
 export function describe(
-  { api, routes }: Registration,
-  securitySchemes = defaultSchemes(api),
-  host: { paths?: Paths; components?: Components['sections'] } = {},
+  registration: Registration,
+  options: DescribeOptions,
+  host: Host = {},
 ): Description {
-  const components = new Components(api, host.components)
+  const { api, routes } = registration
+  const { securitySchemes = defaultSchemes(api), compact = isLarge(registration) } = options
+  const components = new Components(api, { isCompact: compact, taken: host.components })
   const signedIn = Object.keys(securitySchemes).map((name) => ({ [name]: [] }))
   if (signedIn.length > 0)
     components.sections.securitySchemes = securitySchemes as Record<string, Json>

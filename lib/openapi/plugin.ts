@@ -32,6 +32,14 @@ export interface OpenApiOptions {
   info?: Partial<OpenApiDocument['info']>
   /** The ways to sign in, by name. Default: none without `auth`; else `BearerAuth`, or the HTTP scheme of `auth.challenge`. */
   securitySchemes?: Record<string, object>
+  /**
+   * Describes filters and fieldsets as nested parameters, in place of one parameter for each. Set it to keep a
+   * generated client's form as the API grows. Default: true once there would be over 10,000 parameters.
+   *
+   * @example
+   * compact: true // 'filter[title]': { contains: 'a' }, where otherwise 'filter[title][contains]': 'a'
+   */
+  compact?: boolean
   /** Changes the served document in place, once. */
   amend?: (document: OpenApiDocument) => unknown
   /** Fastify hooks and config for the description's route. Default: the API's own `route` option. */
@@ -52,6 +60,7 @@ const OPTIONS = keysOf<OpenApiOptions & { logLevel: never }>({
   prefix: 0,
   info: 0,
   securitySchemes: 0,
+  compact: 0,
   amend: 0,
   route: 0,
   logLevel: 0,
@@ -59,9 +68,9 @@ const OPTIONS = keysOf<OpenApiOptions & { logLevel: never }>({
 
 export async function serialized(
   registration: Registration,
-  { info, securitySchemes, amend }: OpenApiOptions,
+  { info, amend, ...options }: OpenApiOptions,
 ): Promise<Buffer> {
-  const { tags, paths, components } = describe(registration, securitySchemes)
+  const { tags, paths, components } = describe(registration, options)
   const document: OpenApiDocument = {
     openapi: '3.1.0',
     info: {
@@ -109,7 +118,7 @@ async function register(app: FastifyInstance, options: OpenApiOptions): Promise<
     url: `${prefix.slice(ownPrefix.length)}/openapi.json`,
     config: {
       ...route?.config,
-      ...({ swaggerTransform: swaggerTransform(registration, options.securitySchemes) } as object),
+      ...({ swaggerTransform: swaggerTransform(registration, options) } as object),
     },
     async handler(request, reply) {
       const body = await (described ??= serialized(registration, options))

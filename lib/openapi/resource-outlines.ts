@@ -7,7 +7,7 @@ import type { Relationship, Resource } from '../model/model.js'
 import type { Components, Json } from './components.js'
 import {
   filterParameters,
-  operatorsThrough,
+  ownListFilters,
   trashParameters,
 } from './parameters/filter-parameters.js'
 import { includedTypes } from './parameters/includes.js'
@@ -17,6 +17,7 @@ import {
   fieldsParameters,
   includeParameters,
   mixedPaging,
+  ownParts,
   pagingOf,
   selectionParameters,
   sortParameter,
@@ -86,8 +87,9 @@ export function resourceOutline(
       description: filteringNote(resource),
       parameters: [
         ...parameters,
+        ...ownParts(components, resource),
         ...listing(components, resource),
-        ...operatorsThrough(components, resource),
+        ...ownListFilters(components, resource),
       ],
       successes,
     }
@@ -97,7 +99,11 @@ export function resourceOutline(
       id,
       summary: `Fetch one ${type} resource`,
       description: FILTERING_ONE,
-      parameters: [...parameters, ...trashParameters(components, [resource])],
+      parameters: [
+        ...parameters,
+        ...ownParts(components, resource),
+        ...trashParameters(components, [resource]),
+      ],
       successes: { 200: response('The resource.', singleDocument(components, resource)) },
     }
   }

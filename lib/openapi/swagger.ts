@@ -3,7 +3,7 @@
 import type { Registration } from '../http/decorator.js'
 import { MEDIA_TYPE } from '../protocol/headers/media-type.js'
 import type { Section } from './components.js'
-import { describe, type Description, type Paths } from './describe.js'
+import { describe, type DescribeOptions, type Description, type Paths } from './describe.js'
 import { asOpenApi30 } from './openapi-3-0.js'
 
 interface HostDocument extends Partial<Description> {
@@ -68,7 +68,7 @@ function joinSwagger2(host: HostDocument, { paths }: Description): void {
  */
 export function swaggerTransform(
   registration: Registration,
-  securitySchemes: Record<string, object> | undefined,
+  options: DescribeOptions,
 ): (input: SwaggerInput) => object {
   const joined = new WeakSet<Paths>()
   return ({ openapiObject, swaggerObject }) => {
@@ -77,7 +77,7 @@ export function swaggerTransform(
     if (host && !joined.has(host.paths)) {
       // The host's own `paths` option is shared between its JSON and YAML documents.
       joined.add((host.paths = structuredClone(host.paths)))
-      const description = describe(registration, securitySchemes, host)
+      const description = describe(registration, options, host)
       addTags(host, description)
       if (openapiObject) joinOpenApi(host, description)
       else joinSwagger2(host, description)

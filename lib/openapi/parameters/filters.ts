@@ -107,10 +107,24 @@ function fieldFilters(path: string, field: Field): DescribedFilter[] {
   ]
 }
 
+function searchableTargets(relationship: Relationship): Resource[] {
+  return targetsOf(relationship).filter(({ table, store }) => table ?? store?.list)
+}
+
+/** The to-manys that take `some`, with the types of their members. */
+export function takingSome({ limits }: Api, resource: Resource): [string, Resource[]][] {
+  if (limits.includeDepth === 0 || limits.filterDepth === 0) return []
+  return filterableFields(resource).flatMap((field): [string, Resource[]][] => {
+    const isToMany =
+      field.kind === 'relationship' && field.many && !resource.filters.has(field.name)
+    const members = isToMany ? searchableTargets(field) : []
+    return members.length > 0 ? [[field.name, members]] : []
+  })
+}
+
 /** One step is spelled out; further steps would run to thousands of parameters. */
 function filtersThrough(relationship: Relationship): DescribedFilter[] {
-  return targetsOf(relationship)
-    .filter(({ table, store }) => table ?? store?.list)
+  return searchableTargets(relationship)
     .flatMap(filterableFields)
     .flatMap((field) => fieldFilters(`${relationship.name}.${field.name}`, field))
     .map((filter) => ({ ...filter, through: true }))

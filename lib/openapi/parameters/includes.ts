@@ -1,10 +1,11 @@
 import type { Api } from '../../access/call.js'
 import { inCase } from '../../protocol/member-names.js'
 import type { Relationship, Resource } from '../../model/model.js'
+import type { Components } from '../components.js'
 import { isShown, targetsOf } from '../schemas/resources.js'
 
 /** Paths multiply with each step, so beyond this many a description stops listing them. */
-const MAX_LISTED_PATHS = 500
+const MAX_LISTED_PATHS = { full: 500, compact: 30 }
 
 export function includableFrom(resources: readonly Resource[]): Relationship[] {
   return resources
@@ -28,7 +29,7 @@ export function includeDepth(api: Api, roots: readonly Resource[]): number {
 
 /** The include paths, shortest first. `complete` is false when the longer ones are too many to list. */
 export function includePaths(
-  api: Api,
+  { api, isCompact }: Components,
   roots: readonly Resource[],
   firstStep?: string,
 ): { paths: string[]; complete: boolean } {
@@ -48,6 +49,7 @@ export function includePaths(
         )
     )
   }
+  const most = MAX_LISTED_PATHS[isCompact ? 'compact' : 'full']
   const paths: string[] = []
   let ends = new Map([['', roots]])
   for (let depth = includeDepth(api, roots); depth > 0 && ends.size > 0; depth--) {
@@ -59,8 +61,7 @@ export function includePaths(
           next.set(path, [...new Set([...(next.get(path) ?? []), ...targetsOf(relationship)])])
       }
     }
-    if (paths.length > 0 && paths.length + next.size > MAX_LISTED_PATHS)
-      return { paths, complete: false }
+    if (paths.length > 0 && paths.length + next.size > most) return { paths, complete: false }
     paths.push(...next.keys())
     ends = next
   }

@@ -5,7 +5,7 @@ import type { Relationship, Resource } from '../../model/model.js'
 import type { JsonSchema } from '../../model/values/value-type.js'
 import type { Components, Json } from '../components.js'
 import { includeDepth, includedTypes, includePaths } from './includes.js'
-import { arrayOf, BOOLEAN, choiceOf, COUNT, STRING } from '../schemas/json-schema.js'
+import { anyOf, arrayOf, BOOLEAN, choiceOf, COUNT, object, STRING } from '../schemas/json-schema.js'
 import { isShown } from '../schemas/resources.js'
 import { countable } from '../../read/parse/selection.js'
 import { partParameters } from './parts.js'
@@ -18,18 +18,48 @@ function commaList(name: string, items: JsonSchema, description: string): Json {
   return { ...queryParameter(name, arrayOf(items), description), style: 'form', explode: false }
 }
 
+/** A parameter whose members go in brackets after its name. */
+export function nestedParameter(name: string, schema: JsonSchema, description?: string): Json {
+  // Without an example, a reference page would fill in every member and send them all.
+  return {
+    ...queryParameter(name, schema, description),
+    style: 'deepObject',
+    explode: true,
+    example: {},
+  }
+}
+
+function fieldNames({ attributes, relationships }: Resource): JsonSchema {
+  const shown = [...attributes.values(), ...relationships.values()].filter(isShown)
+  return choiceOf([...shown.map(({ name }) => name), 'id'])
+}
+
+function fieldsOfEveryType(components: Components): Json {
+  return components.ref('parameters', ['Fields'], () => {
+    const byType = [...components.api.registry.resources.values()].map(
+      (resource): [string, JsonSchema] => [
+        resource.type,
+        anyOf([arrayOf(fieldNames(resource)), STRING]),
+      ],
+    )
+    return nestedParameter(
+      'fields',
+      components.schema(['Fieldsets'], () => object(Object.fromEntries(byType))),
+      'The fields to show, by type, as in `fields[type]=a,b`.',
+    )
+  })
+}
+
 export function fieldsParameters(components: Components, resources: Iterable<Resource>): Json[] {
-  return [...new Set(resources)].map(({ type, attributes, relationships }) =>
-    components.ref('parameters', [type, 'Fields'], () => {
-      const names = [...attributes.values(), ...relationships.values()]
-        .filter(isShown)
-        .map(({ name }) => name)
-      return commaList(
-        `fields[${type}]`,
-        choiceOf([...names, 'id']),
-        `The fields to show of ${type}.`,
-      )
-    }),
+  if (components.isCompact) return [fieldsOfEveryType(components)]
+  return [...new Set(resources)].map((resource) =>
+    components.ref('parameters', [resource.type, 'Fields'], () =>
+      commaList(
+        `fields[${resource.type}]`,
+        fieldNames(resource),
+        `The fields to show of ${resource.type}.`,
+      ),
+    ),
   )
 }
 
@@ -39,7 +69,7 @@ export function includeParameters(
   roots: readonly Resource[],
   through?: Relationship,
 ): Json[] {
-  const { paths, complete } = includePaths(components.api, roots, through?.name)
+  const { paths, complete } = includePaths(components, roots, through?.name)
   if (paths.length === 0) return []
   const longer = complete
     ? ''
@@ -53,8 +83,14 @@ export function includeParameters(
         `The related resources to include.${longer}`,
       ),
     ),
-    ...(through ? [] : partParameters(components, roots, paths)),
+    ...(through || components.isCompact ? [] : partParameters(components, roots, paths)),
   ]
+}
+
+/** A compact description has the parts of includes only where a type is read at its own URLs. */
+export function ownParts(components: Components, resource: Resource): Json[] {
+  if (!components.isCompact) return []
+  return partParameters(components, [resource], includePaths(components, [resource]).paths)
 }
 
 function countParameters(components: Components, roots: readonly Resource[]): Json[] {

@@ -92,9 +92,14 @@ export function compound(
   included: readonly Resource[],
   meta?: JsonSchema,
 ): JsonSchema {
+  // In a large model nearly every type reaches every other.
+  const one =
+    components.isCompact && included.length > 1
+      ? anyResource(components)
+      : oneOfResources(components, included)
   return topLevel(
     components,
-    { data, included: arrayOf(oneOfResources(components, included)), meta },
+    { data, included: arrayOf(one), meta },
     meta?.required ? ['data', 'meta'] : ['data'],
   )
 }
@@ -200,23 +205,35 @@ const ERROR_HEADERS: Record<string, Record<string, Json>> = {
   503: { 'Retry-After': header('Seconds to wait.') },
 }
 
+function errorsWhere(hasStatus: (status: number) => boolean): string {
+  const codes = Object.entries(ERROR_CODES).filter(([, [status]]) => hasStatus(status))
+  return `${codes.map(([code, [, title]]) => `${title} (\`${code}\`)`).join(', ')}.`
+}
+
 export function errorResponses(components: Components, statuses: readonly number[]): Json {
-  const describe = (status: number): string =>
-    Object.entries(ERROR_CODES)
-      .filter(([, [each]]) => each === status)
-      .map(([code, [, title]]) => `${title} (\`${code}\`)`)
-      .join(', ')
+  const named = (
+    words: string[],
+    description: () => string,
+    headers?: Record<string, Json>,
+  ): Json =>
+    components.ref('responses', words, () =>
+      response(description(), errorDocument(components), headers),
+    )
+  if (components.isCompact)
+    return {
+      '4XX': named(['Refusal'], () => errorsWhere((status) => status < 500)),
+      default: named(['Failure'], () => errorsWhere((status) => status >= 500)),
+    }
+  const byStatus = statuses.map((status): [number, Json] => [
+    status,
+    named(
+      ['Error', String(status)],
+      () => errorsWhere((each) => each === status),
+      ERROR_HEADERS[status],
+    ),
+  ])
   return {
-    ...Object.fromEntries(
-      statuses.map((status) => [
-        status,
-        components.ref('responses', ['Error', String(status)], () =>
-          response(`${describe(status)}.`, errorDocument(components), ERROR_HEADERS[status]),
-        ),
-      ]),
-    ),
-    default: components.ref('responses', ['OtherError'], () =>
-      response('An error that the application raises.', errorDocument(components)),
-    ),
+    ...Object.fromEntries(byStatus),
+    default: named(['OtherError'], () => 'An error that the application raises.'),
   }
 }
