@@ -44,6 +44,8 @@ export async function buildApp({
     auditLog: { clearOnErasure: true, retentionDays: LOG_RETENTION_DAYS },
     purge: { intervalMs: HOUR },
     atomic: true,
+    bin: true,
+    actionsByFilter: true,
   })
   await app.register(jsonapiConsole, { loginUrl: '/auth/login' })
   await serveReference(app)

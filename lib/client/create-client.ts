@@ -10,6 +10,7 @@ import {
   transport,
   type TransportOptions,
 } from './transport.js'
+import type { BinOptions, BinResource } from './types/bin.js'
 import type { Api, Links, Of, OfLink, Resources } from './types/api.js'
 import type { MountedMethods } from './types/methods.js'
 import type { Fieldsets, FieldsOption } from './types/queries.js'
@@ -43,6 +44,15 @@ interface Extras<A> {
     changeId: string,
     options?: CallOptions & { reason?: string },
   ): Promise<Result<undefined, UndoResult>>
+  /**
+   * One page of what is in the trash, across types. It needs the plugin's `bin` option.
+   *
+   * @example
+   * const { data, links } = await api.$bin({ filter: { type: ['posts'], under: { users: 7 } } })
+   */
+  $bin<const Fields extends Fieldsets<A> = object>(
+    options?: FieldsOption<A, Fields> & BinOptions<A>,
+  ): Promise<Result<BinResource<A, Fields>[]>>
   /** The calls on a type whose definition is not known, as behind a `ResourceDefinition` annotation. */
   $untyped(type: string): ResourceCalls
   /** Any request, to a path below `baseUrl`. */
@@ -113,6 +123,8 @@ export function createClient(options: TransportOptions & UrlOptions): object {
   const extras = {
     $atomic: (operations: Operation[], own?: Options) => runAtomic(send, operations, own),
     $undo: (id: string, own?: Options) => changes.action('undo', { ...own, id }),
+    $bin: ({ fields, filter, page, ...own }: Options = {}) =>
+      send('GET', '/bin', { ...own, query: { fields, filter, page, ...own.query } }),
     $untyped,
     $request: send,
   }

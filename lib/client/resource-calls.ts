@@ -39,6 +39,7 @@ export interface Options extends RequestOptions {
   reason?: string
   skipConflicts?: boolean
   dryRun?: boolean
+  expectedCount?: number
   expiresAt?: Date | string | null
 }
 
@@ -60,10 +61,10 @@ function queryOf(options: Options, { trashFilters }: UrlOptions): Query {
 }
 
 function bodyOf(
-  { body, reason, skipConflicts, dryRun, expiresAt }: Options,
+  { body, reason, skipConflicts, dryRun, expiresAt, expectedCount }: Options,
   data: unknown,
 ): unknown {
-  const meta = { reason, skipConflicts, dryRun, expiresAt }
+  const meta = { reason, skipConflicts, dryRun, expiresAt, expectedCount }
   if (Object.values(meta).some((value) => value !== undefined)) return { data, meta }
   return data === undefined ? body : { data }
 }
@@ -143,6 +144,18 @@ export class ResourceCalls {
 
   forceDelete(ids: Ids, options?: Options): Promise<Result> {
     return this.builtIn('force-delete', 'DELETE', ids, options)
+  }
+
+  trashMatching(options: Options): Promise<Result> {
+    return this.call('POST', this.actionPath('trash'), options)
+  }
+
+  restoreMatching(options: Options): Promise<Result> {
+    return this.call('POST', this.actionPath('restore'), options)
+  }
+
+  forceDeleteMatching(options: Options): Promise<Result> {
+    return this.call('POST', this.actionPath('force-delete'), options)
   }
 
   previewDelete(ids: Ids, options?: Options): Promise<Result> {

@@ -1,6 +1,6 @@
 // What a host sees of changes and their undoing.
 import type { Identifier } from '../protocol/documents.js'
-import type { Counts } from './context.js'
+import type { ChangeResult, Counts, RestoreResult, TrashOptions } from './context.js'
 import type { HistoryEntry } from './privacy.js'
 
 /** An entry of a log that was made with `undo: true`. */
@@ -33,4 +33,47 @@ export interface UndoResult {
   skipped: (Identifier & { reason: SkipReason })[]
   /** The undo's own id, for a redo. Absent when it found nothing to do. */
   changeId?: string
+}
+
+export interface MatchingOptions extends TrashOptions {
+  /** How many rows the filter must match, or nothing changes. Only a dry run goes without it. */
+  expectedCount?: number
+  /** Tells the number and the counts, and keeps nothing. No hook runs. Default false. */
+  dryRun?: boolean
+  /** For a restore: leaves the rows whose unique value is taken in the trash. Default false. */
+  skipConflicts?: boolean
+}
+
+export interface MatchingResult extends ChangeResult {
+  /** How many rows the filter matched. */
+  count: number
+  /** For a restore: the rows that it left in the trash. */
+  skipped?: RestoreResult['skipped']
+}
+
+/** The actions on all that one filter matches. Each is one change. */
+export interface Matching {
+  /** Trashes them all. */
+  trash(options: MatchingOptions): Promise<MatchingResult>
+  /** Restores those that are trashed in their own right, with what went with them. */
+  restore(options: MatchingOptions): Promise<MatchingResult>
+  /** Deletes them all for good. */
+  forceDelete(options: MatchingOptions): Promise<MatchingResult>
+}
+
+/** What the bin says of a row. */
+export interface BinFacts {
+  /** When it was trashed; null for a boolean column of which the log is silent. */
+  at: string | null
+  /** The change whose undo withdraws its first trashing; null when the log does not say. */
+  changeId: string | null
+  /** What a restore would bring back, itself included. Empty while something above it hides it. */
+  counts: Counts
+}
+
+export interface BinResult {
+  /** Newest first. */
+  rows: (Identifier & BinFacts)[]
+  /** The `page[after]` of the next page; null on the last. */
+  next: string | null
 }

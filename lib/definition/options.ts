@@ -105,6 +105,21 @@ export interface JsonApiOptions {
   /** Mounts `POST /operations`, the atomic operations extension. */
   atomic?: boolean
   /**
+   * Mounts `GET /bin`, one list of what is in the trash, across types. Default false.
+   *
+   * @example
+   * await app.register(jsonapi, { orm, resources, bin: true })
+   */
+  bin?: boolean
+  /**
+   * Lets a collection's trash, restore and force delete take the list's filter and `meta.expectedCount` in place of
+   * identifiers. Default false.
+   *
+   * @example
+   * await app.register(jsonapi, { orm, resources, actionsByFilter: true })
+   */
+  actionsByFilter?: boolean
+  /**
    * What links and `Location` start with, before the prefix; give it the path that a proxy strips. Default:
    * `X-Forwarded-Proto` and `X-Forwarded-Host` if Fastify's `trustProxy` trusts the sender, or else the connection's
    * protocol and the `Host` header.

@@ -1,6 +1,6 @@
 // What a job can ask about the undo rule, and what it is told.
 import type { Identifier } from '../protocol/documents.js'
-import type { UndoResult } from './changes.js'
+import type { BinResult, Matching, UndoResult } from './changes.js'
 import type {
   AccountOptions,
   Awaitable,
@@ -93,6 +93,20 @@ export interface JobService extends TrashService, Pick<Operations, 'delete'> {
    * if (changeId) await service.undo(changeId)
    */
   undo(changeId: string, options?: TrashOptions): Promise<UndoResult>
+  /**
+   * One page of what is in the trash, across types. `query` is a query string with the bin's `filter` and `page`.
+   *
+   * @example
+   * const { rows, next } = await service.bin('filter[under][users]=7')
+   */
+  bin(query?: string): Promise<BinResult>
+  /**
+   * The actions on all that a list's filter matches. `query` is a query string with `filter`.
+   *
+   * @example
+   * await service.matching('posts', 'filter[only-trashed]=true').forceDelete({ expectedCount: 3 })
+   */
+  matching(resource: ResourceRef<unknown>, query: string): Matching
   /**
    * Removes each row that nothing refers to, and trashes the others, whatever DELETE means for the resource.
    *

@@ -14,6 +14,7 @@ import type { Relationship, Resource, TableResource } from '../model/model.js'
 import { runBatch } from './writes/atomic.js'
 import { type Action, customAction } from './custom-action.js'
 import type { Endpoint } from './api-request.js'
+import { listBin } from './reads/bin.js'
 import { exportCascade } from './reads/export.js'
 import { list } from './reads/list.js'
 import { checkingPreconditions, refusingPreconditions } from './preconditions.js'
@@ -42,6 +43,7 @@ export type Purpose =
   | { kind: 'built-in'; name: BuiltInAction; resource: Resource; on: Action['on'] }
   | { kind: 'action'; name: string; resource: Resource; on: Action['on']; action: Action }
   | { kind: 'atomic'; name: 'operations'; resource?: undefined }
+  | { kind: 'bin'; name: 'bin'; resource?: undefined }
   | { kind: 'undo'; name: 'undo'; resource?: undefined }
 
 export type Route = Purpose & {
@@ -174,6 +176,8 @@ function wantsBanRoutes(api: Api, resource: Resource): boolean {
   return resource === api.users || (policy?.ban ?? policy?.unban) !== undefined
 }
 
+const BY_FILTER: BuiltInAction[] = ['trash', 'restore', 'force-delete']
+
 function builtInRoutes(api: Api, resource: Resource, on: Action['on']): Route[] {
   const routes: Route[] = []
   for (const name of namesIn(BUILT_IN_ACTIONS)) {
@@ -182,7 +186,10 @@ function builtInRoutes(api: Api, resource: Resource, on: Action['on']): Route[] 
     const isReplaced = resource.definition.actions?.[name]?.on === on
     if (!method || !implementation || isReplaced || !offers(resource, name)) continue
     if ((name === 'ban' || name === 'unban') && !wantsBanRoutes(api, resource)) continue
-    const [run, families] = implementation
+    const [run, own] = implementation
+    const takesFilter =
+      api.options.actionsByFilter && on === 'collection' && BY_FILTER.includes(name)
+    const families: Family[] = takesFilter ? ['filter'] : own
     routes.push({
       kind: 'built-in',
       name,
@@ -218,6 +225,7 @@ function customRoutes(api: Api, resource: Resource): Route[] {
 
 function describe(route: Route): string {
   if (route.kind === 'atomic') return 'the atomic operations endpoint'
+  if (route.kind === 'bin') return 'the bin'
   if (route.kind === 'undo') return 'the undo of a change'
   const what =
     route.kind === 'relationship'
@@ -251,6 +259,15 @@ export function routeTable(api: Api): Route[] {
       path: '/operations',
       families: ['fields'],
       endpoint: refusingPreconditions(runBatch, 'batch'),
+    })
+  if (api.options.bin)
+    routes.push({
+      kind: 'bin',
+      name: 'bin',
+      method: 'GET',
+      path: '/bin',
+      families: ['fields', 'filter', 'page', 'withActions'],
+      endpoint: listBin,
     })
   if (keepsUndo(api))
     routes.push({

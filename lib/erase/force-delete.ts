@@ -1,6 +1,7 @@
 // The one implementation of erasing. Callers have taken the cascade lock, locked the roots and checked policies.
 import { hearsDeletes, withDeleteEvents } from '../orm/unit-of-work/delete-events.js'
 import type { Call } from '../access/call.js'
+import { isDryRun } from '../database/dry-run.js'
 import type { Counts, TrashOptions } from '../definition/context.js'
 import type { AnyRecord, TableResource } from '../model/model.js'
 import { throwAny } from '../protocol/errors.js'
@@ -45,7 +46,8 @@ async function withOrmEvents(
 ): Promise<void> {
   const { em } = call
   const { meta } = resource.table
-  const loaded = hearsDeletes(em, meta) ? await loadEntities(call, resource, ids) : undefined
+  const isHeard = hearsDeletes(em, meta) && !isDryRun(em)
+  const loaded = isHeard ? await loadEntities(call, resource, ids) : undefined
   await withDeleteEvents(em, meta, [...(loaded?.values() ?? [])], remove)
 }
 

@@ -8,6 +8,7 @@ import { ROW } from '../sql/row-alias.js'
 import { raw, sql } from '../sql/sql.js'
 import { trashingsOf } from './trashings.js'
 import { hasIds } from '../sql/keys.js'
+import { hidingParents } from '../cascade/hiding-parents.js'
 import { ancestorsOf } from '../cascade/moves.js'
 import { isBanned, isTrashedItself } from '../cascade/state.js'
 
@@ -37,6 +38,22 @@ export async function causesAbove(call: Call, table: Table, rowId: string): Prom
     }
   }
   return causes
+}
+
+/** Those of the rows that something else would still hide if all of them were restored. */
+export async function hiddenFromAbove(
+  call: Call,
+  table: Table,
+  ids: string[],
+): Promise<Set<string>> {
+  const hidden = new Set<string>()
+  for (const id of (await hidingParents(call, table, ids)).keys()) {
+    const remains = (await causesAbove(call, table, id)).some(
+      (cause) => cause.kind === 'ban' || cause.table !== table.base || !ids.includes(cause.id),
+    )
+    if (remains) hidden.add(id)
+  }
+  return hidden
 }
 
 /** The ids of those who trashed and banned; null for one who is not known. */

@@ -86,6 +86,8 @@ export interface Relationship {
   linkage: boolean
   /** Set on the stand-in whose members are the trashed ones of that relationship. */
   trashOf?: Relationship
+  /** Set on the stand-in whose members include the trashed ones that the caller may see. */
+  reachesTrash?: true
 }
 
 export type Field = Attribute | Relationship

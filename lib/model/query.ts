@@ -11,7 +11,8 @@ export type Trashed = 'without' | 'with' | 'only' | 'any'
 /** Which of its targets a relationship shows by itself. */
 export function targetsOf(relationship: Relationship): Trashed {
   if (relationship.trashOf) return 'only'
-  return relationship.definition.withTrashed ? 'any' : 'without'
+  if (relationship.definition.withTrashed) return 'any'
+  return relationship.reachesTrash ? 'with' : 'without'
 }
 
 const standIns = new WeakMap<Relationship, Relationship>()

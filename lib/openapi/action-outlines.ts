@@ -5,6 +5,7 @@ import type { Resource } from '../model/model.js'
 import type { Schema } from '../definition/resource/schema.js'
 import { declaredValidator } from '../model/values/validation.js'
 import type { JsonSchema } from '../model/values/value-type.js'
+import { orByFilter } from './bin-outlines.js'
 import type { Components } from './components.js'
 import { includedTypes } from './parameters/includes.js'
 import { anyOf, arrayOf, BOOLEAN, INSTANT, object, orNull, whole } from './schemas/json-schema.js'
@@ -138,11 +139,19 @@ function onMany(components: Components, resource: Resource, name: BuiltInAction)
   })
   switch (name) {
     case 'trash':
-      return bulk(`Trash several ${type}`, REASON_META, 'counts')
+      return orByFilter(components, resource, bulk(`Trash several ${type}`, REASON_META, 'counts'))
     case 'restore':
-      return bulk(`Restore several ${type}`, RESTORE_META, 'restore')
+      return orByFilter(
+        components,
+        resource,
+        bulk(`Restore several ${type}`, RESTORE_META, 'restore'),
+      )
     case 'force-delete':
-      return bulk(`Delete several ${type} for good`, REASON_META, 'counts')
+      return orByFilter(
+        components,
+        resource,
+        bulk(`Delete several ${type} for good`, REASON_META, 'counts'),
+      )
     case 'preview-delete':
       return bulk(`Count what would go with several ${type}`, undefined, 'preview')
     default:

@@ -35,6 +35,12 @@ export function admitsGuests(route: Route, routes: readonly Route[]): boolean {
         route.on === 'collection' || policyOf(route.resource).read,
         route.action.policy,
       ])
+    case 'bin':
+      return routes.some(
+        ({ resource }) =>
+          resource?.softDelete &&
+          areOpen([...ownRules(resource, 'list'), policyOf(resource).viewTrash]),
+      )
     case 'undo':
       return routes.some(
         (each) => each.resource && !isSafeMethod(each.method) && admitsGuests(each, routes),

@@ -3,6 +3,7 @@ import type { Registration } from '../http/decorator.js'
 import type { Api } from '../access/call.js'
 import { MEDIA_TYPE } from '../protocol/headers/media-type.js'
 import { builtInOutline, customOutline } from './action-outlines.js'
+import { binOutline } from './bin-outlines.js'
 import { undoOutline, withChangeHeader } from './change-outlines.js'
 import { keepsUndo } from '../log/changes/change.js'
 import { batchOutline } from './schemas/batch.js'
@@ -29,6 +30,7 @@ const PATH_PARAMETER = /:(\w+)(?:\([^/]*\))?/g
 /** The name and description of the tag of each route that belongs to no resource. */
 const OTHER_TAGS = {
   atomic: ['operations', 'The atomic operations extension.'],
+  bin: ['bin', 'What is in the trash, across types.'],
   undo: ['changes', 'Taking back what a request did.'],
 } as const
 
@@ -52,6 +54,8 @@ function outlineOf(components: Components, route: Route, routes: readonly Route[
       return customOutline(components, route)
     case 'atomic':
       return batchOutline(components, routes)
+    case 'bin':
+      return binOutline(components)
     case 'undo':
       return undoOutline(components)
   }

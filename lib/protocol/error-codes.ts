@@ -31,6 +31,7 @@ export const ERROR_CODES = {
   'not-trashed': [409, 'Not in the trash'],
   'already-banned': [409, 'Already banned'],
   'not-banned': [409, 'Not banned'],
+  'count-mismatch': [409, 'Count mismatch'],
   'cannot-undo': [409, 'Cannot be undone'],
   'changed-since': [409, 'Changed since'],
   'precondition-failed': [412, 'Precondition failed'],

@@ -22,6 +22,8 @@ export interface DocumentQuery extends Omit<RunOptions, 'projection'> {
   hooked?: boolean
   /** Rows that may be primary data beyond those that the caller sees, for a complete export. */
   granted?: ReadonlyMap<Resource, Condition>
+  /** Further members for a trashed resource's `meta.trash`. */
+  moreTrashMeta?(resource: Resource, id: string): object | undefined
 }
 
 /** A document's resources, written as JSON. */
@@ -57,6 +59,7 @@ export async function readDocument(
     explain,
     granted,
     budget,
+    moreTrashMeta,
   }: DocumentQuery,
 ): Promise<Reading | Answer> {
   const projection = documentProjection(selection, single, hooked)
@@ -67,6 +70,9 @@ export async function readDocument(
   const plans = sources.map((source) => planRead(call, source, projection, access))
   const result = await run(call, plans, access, { projection, order, inspect, explain, budget })
   if (result instanceof Answer) return result
+  if (moreTrashMeta)
+    for (const [{ view }, { trash }] of result.values)
+      trash?.reasons.forEach((meta, id) => Object.assign(meta, moreTrashMeta(view.resource, id)))
   const { data, included } = render(call, result, access, base)
 
   const showsIncluded = selection.requested || included.length > 0

@@ -1,4 +1,5 @@
 import type { FastifyInstance, InjectOptions } from 'fastify'
+import type { Route } from '../endpoints/routes.js'
 import { registrationOf } from '../http/decorator.js'
 import type { Document, Meta } from '../protocol/documents.js'
 import type { Awaitable, Id, ResourceRef } from '../definition/context.js'
@@ -142,14 +143,7 @@ export class TestClient {
     name: string,
     meta?: Meta,
   ): Promise<TestResponse> {
-    await this.app.ready()
-    const { api, routes } = registrationOf(this.app, 'testClient', this.options.prefix)
-    const owner = api.registry.get(resource)
-    const route = routes.find(
-      (each) =>
-        each.resource === owner && each.name === name && 'on' in each && each.on === 'resource',
-    )
-    if (!route) throw new TypeError(`"${owner.type}" has no action "${name}" on a resource.`)
+    const route = await this.actionRoute(resource, name, 'resource')
     return this.request(route.method, route.path.replace(':id', encodeURIComponent(String(id))), {
       body: meta && { meta },
     })
@@ -172,12 +166,48 @@ export class TestClient {
     return this.post(route.path.replace(':id', encodeURIComponent(id)), meta && { meta })
   }
 
+  /**
+   * Runs an action on all that a list's filter matches.
+   *
+   * @example
+   * await api.actionOnMatches('posts', 'force-delete', { 'only-trashed': true }, { expectedCount: 3 })
+   */
+  async actionOnMatches(
+    resource: ResourceRef<unknown>,
+    name: 'trash' | 'restore' | 'force-delete',
+    filter: Query,
+    meta: Meta,
+  ): Promise<TestResponse> {
+    const { path } = await this.actionRoute(resource, name, 'collection')
+    return this.post(path, { meta }, { filter })
+  }
+
+  /** A page of the bin. */
+  bin(query?: Query): Promise<TestResponse> {
+    return this.get('/bin', query)
+  }
+
   /** Sends a batch of atomic operations. */
   atomic(operations: readonly object[]): Promise<TestResponse> {
     return this.request('POST', '/operations', {
       body: { 'atomic:operations': operations },
       headers: ATOMIC_HEADERS,
     })
+  }
+
+  private async actionRoute(
+    resource: ResourceRef<unknown>,
+    name: string,
+    on: 'resource' | 'collection',
+  ): Promise<Route> {
+    await this.app.ready()
+    const { api, routes } = registrationOf(this.app, 'testClient', this.options.prefix)
+    const owner = api.registry.get(resource)
+    const route = routes.find(
+      (each) => each.resource === owner && each.name === name && 'on' in each && each.on === on,
+    )
+    if (!route) throw new TypeError(`"${owner.type}" has no action "${name}" on a ${on}.`)
+    return route
   }
 
   private async pathOf(resource: ResourceRef<unknown>, id?: Id): Promise<string> {

@@ -10,7 +10,18 @@ import type {
   SafeDeleteResult,
 } from '../definition/repair.js'
 import { refreshLoadedState } from '../flush/loaded-state.js'
-import type { UndoResult } from '../definition/changes.js'
+import type {
+  BinFacts,
+  BinResult,
+  Matching,
+  MatchingOptions,
+  UndoResult,
+} from '../definition/changes.js'
+import { parseQueryString } from '../protocol/query-string.js'
+import { cursorOf } from '../trash/bin/order.js'
+import { binMeta, binPage } from '../trash/bin/page.js'
+import { isBackwards, parseBinQuery } from '../trash/bin/query.js'
+import { actOnMatches, type MatchingAction } from './actions/matching.js'
 import { asOneChange, keepsUndo } from '../log/changes/change.js'
 import { undoChange } from './undo/undo.js'
 import { check } from '../repair/check.js'
@@ -37,6 +48,7 @@ import { bannableAccounts } from './actions/banning.js'
 import { anonymizeResources } from './actions/anonymizing.js'
 
 const ANY_STATE = { trashed: 'any', related: NO_RELATED } as const
+const MATCHING_OPTIONS = ['expectedCount', 'dryRun', 'skipConflicts', 'reason', 'quiet']
 const REPAIR_OPTIONS = ['dryRun', 'batchSize', 'signal', 'onProgress', 'reason', 'quiet']
 
 /** The service with what a request's `operations` must not have, since it sees past every policy and scope. */
@@ -65,6 +77,36 @@ export class ServiceForJobs extends Service implements JobService {
       )
     const resources = [...api.registry.resources.values()]
     return this.logged(resources, (call) => undoChange(call, String(changeId), options))
+  }
+
+  async bin(query = ''): Promise<BinResult> {
+    const call = joiningCall(this.job)
+    const parameters = parseQueryString(query.replace(/^\?/, ''), ['filter', 'page'], [])
+    const parsed = await parseBinQuery(call, parameters)
+    const { rows, hasMore } = await binPage(call, parsed)
+    const facts = await binMeta(call, rows)
+    const last = rows.at(-1)
+    return {
+      rows: rows.map(({ resource, type, id }) => ({
+        type,
+        id,
+        ...(facts.get(resource)?.get(id) as BinFacts),
+      })),
+      next: last && (hasMore || isBackwards(parsed)) ? cursorOf(last) : null,
+    }
+  }
+
+  matching(reference: ResourceRef<unknown>, query: string): Matching {
+    const resource = this.softDeletable(reference)
+    const parameters = parseQueryString(query.replace(/^\?/, ''), ['filter'], [])
+    const run = (action: MatchingAction) => async (options: MatchingOptions) => {
+      // A misspelt `dryRun` would start a real run.
+      checkKeys(`matching().${action}()`, options, MATCHING_OPTIONS)
+      return this.logged(resource, (call) =>
+        actOnMatches(call, resource, action, parameters, options),
+      )
+    }
+    return { trash: run('trash'), restore: run('restore'), forceDelete: run('forceDelete') }
   }
 
   check(): Promise<CheckResult> {

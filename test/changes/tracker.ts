@@ -108,7 +108,7 @@ function defineResources(issueHooks: object) {
     }),
     resource('notes', Note, {
       attributes: { body: editable },
-      relationships: { issue: { type: 'issues', ...editable } },
+      relationships: { issue: { type: 'issues', ...editable, includable: true } },
       history: false,
     }),
     resource('labels', Label, {

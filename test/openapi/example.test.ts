@@ -168,6 +168,8 @@ t.test('so do the other shapes of an answer', async (t) => {
   )
   await call(t, 200, 'POST', '/posts/1/-actions/restore')
   const trashed = await call(t, 200, 'POST', '/posts/1/-actions/trash')
+  await call(t, 200, 'GET', '/bin?filter[type]=posts')
+  await call(t, 200, 'POST', '/tags/-actions/trash?filter[name]=none', { meta: { dryRun: true } })
   await call(t, 200, 'POST', `/changes/${trashed.headers['change-id']}/-actions/undo`)
 })
 

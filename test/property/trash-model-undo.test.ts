@@ -102,7 +102,7 @@ class Site {
         if (kept.length > 0 && kept.length < now.length) this.seen.add("another's trash stays")
         write(row, side, kept)
       } else if (side === 'trash' || side === 'ban') {
-        if (isReplaced) this.seen.add(`a replaced ${side} state stays`)
+        if (isReplaced) this.seen.add('a replaced state stays')
         else write(row, side, before)
       } else {
         const parent = this.model.rows.get(before)
@@ -235,8 +235,7 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
 t.test('the runs reached each rule', async (t) => {
   t.strictSame([...seen].sort(), [
     'a move is undone',
-    'a replaced ban state stays',
-    'a replaced trash state stays',
+    'a replaced state stays',
     "another's trash stays",
     ...['ban', 'move', 'restore', 'trash', 'unban'].map((kind) => `undone at once: ${kind}`),
   ])

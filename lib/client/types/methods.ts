@@ -1,4 +1,5 @@
 // The client's methods. `A` is the `Api`, and `T` a resource's type.
+import type { MatchingResult } from '../../definition/changes.js'
 import type { Counts, DeletePreview, PurgeResult, RestoreResult } from '../../definition/context.js'
 import type { Id } from '../request-documents.js'
 import type { CallOptions, Precondition, Result } from '../transport.js'
@@ -35,6 +36,13 @@ type Page<Resource> = Result<Resource[], { total?: number }>
 type Done<Meta = unknown> = Promise<Result<undefined, Meta>>
 
 type Changed = { counts: Counts }
+
+/** A list's filter, with the number that it must match or a dry run. */
+type Matches<A, T> = CallOptions &
+  Reason &
+  TrashedOption<A, T, 'with' | 'only'> & { filter?: Filter<A, T> } & (
+    { expectedCount: number; dryRun?: boolean } | { expectedCount?: number; dryRun: true }
+  )
 
 type To<A, T, Name> = OfLink<A, T, Name, 'target'>
 
@@ -199,6 +207,12 @@ interface Methods<A, T> {
   forceDelete(ids: readonly Id[], options?: CallOptions & Reason): Done<Changed>
   /** Removes a resource for good. */
   forceDelete(id: Id, options?: Change): Done
+  /** Trashes all that the filter matches. It needs the plugin's `actionsByFilter` option, as the next two do. */
+  trashMatching(options: Matches<A, T>): Done<MatchingResult>
+  /** Restores all that the filter matches. Give it `trashed: 'only'`. */
+  restoreMatching(options: Matches<A, T> & Conflicts): Done<MatchingResult>
+  /** Removes for good all that the filter matches. With `trashed: 'only'`, that empties the trash. */
+  forceDeleteMatching(options: Matches<A, T>): Done<MatchingResult>
   /** What a trash would hide and a force delete would remove. It changes nothing. */
   previewDelete(ids: Id | readonly Id[], options?: CallOptions): Done<DeletePreview>
   /** Removes the rows whose retention has ended. */
@@ -250,7 +264,9 @@ interface Methods<A, T> {
 interface MethodNames {
   list: 'list' | 'pages' | 'all'
   show: 'get'
-  'force-delete': 'forceDelete'
+  trash: 'trash' | 'trashMatching'
+  restore: 'restore' | 'restoreMatching'
+  'force-delete': 'forceDelete' | 'forceDeleteMatching'
   'preview-delete': 'previewDelete'
 }
 

@@ -1,5 +1,6 @@
 import { anonymizeResources } from '../../write/actions/anonymizing.js'
 import { banAccount, unbanAccount } from '../../write/actions/banning.js'
+import { actOnMatches } from '../../write/actions/matching.js'
 import { forceDeleteResources, previewDelete } from '../../write/actions/erasing.js'
 import {
   restoreMeta,
@@ -89,8 +90,33 @@ function parseTargets(
   return targets
 }
 
+/** Whether the request means all that its filter matches. One that would mean both that and its `data` is refused. */
+function asksForMatches({ call, body, query }: ApiRequest): boolean {
+  if (!call.api.options.actionsByFilter) return false
+  const { data, meta } = parseTopLevel(body)
+  const asks = query.filters.size > 0 || meta.expectedCount != null || metaFlag(body, 'dryRun')
+  if (asks && data !== undefined)
+    throw malformed(
+      '/data',
+      'A filter, expectedCount and dryRun are for all that matches. Leave data out, or those.',
+    )
+  return asks
+}
+
+function onMatches(request: ApiRequest, resource: TableResource, rule: BulkRule): Promise<Answer> {
+  const { body, query } = request
+  authorizeEmpty(request.call, resource, [rule])
+  const dryRun = metaFlag(body, 'dryRun')
+  const expectedCount = (parseTopLevel(body).meta.expectedCount ?? undefined) as number | undefined
+  const options = { ...writeOptions(request), expectedCount, dryRun }
+  return inTransaction(request, async ({ call }) =>
+    respond.meta({ ...(await actOnMatches(call, resource, rule, query, options)), dryRun }),
+  )
+}
+
 function onMany(operation: Operation, rule: BulkRule): ActionEndpoint {
   return (request, resource) => {
+    if (asksForMatches(request)) return onMatches(request, resource, rule)
     const targets = parseTargets(request, resource, [rule])
     const sent = primaryData(request.body) as unknown[]
     const options = writeOptions(request)

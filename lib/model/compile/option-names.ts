@@ -24,6 +24,8 @@ export const PLUGIN = keysOf<JsonApiOptions>({
   auditLog: 0,
   purge: 0,
   atomic: 0,
+  bin: 0,
+  actionsByFilter: 0,
   baseUrl: 0,
   actionPrefix: 0,
   trashFilters: 0,

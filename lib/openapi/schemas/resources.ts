@@ -61,16 +61,25 @@ export function linkage(components: Components, relationship: Relationship): Jso
 function trashMeta(components: Components): JsonSchema {
   return components.schema(['TrashMeta'], () => ({
     description: 'Why the resource is in the trash, for callers who may see it there.',
-    ...whole({
-      at: orNull(INSTANT),
-      inherited: BOOLEAN,
-      by: orNull(STRING),
-      reason: orNull(STRING),
-      hiddenBy: arrayOf(
-        whole({ type: STRING, id: orNull(STRING), cause: choiceOf(['trashed', 'banned']) }),
-      ),
-      purgeAt: orNull(INSTANT),
-    }),
+    ...object(
+      {
+        at: orNull(INSTANT),
+        inherited: BOOLEAN,
+        by: orNull(STRING),
+        reason: orNull(STRING),
+        changeId: { ...orNull(STRING), description: 'In the bin: the change to undo.' },
+        counts: {
+          type: 'object',
+          additionalProperties: COUNT,
+          description: 'In the bin: what a restore would bring back.',
+        },
+        hiddenBy: arrayOf(
+          whole({ type: STRING, id: orNull(STRING), cause: choiceOf(['trashed', 'banned']) }),
+        ),
+        purgeAt: orNull(INSTANT),
+      },
+      ['at', 'inherited', 'by', 'reason', 'hiddenBy', 'purgeAt'],
+    ),
   }))
 }
 

@@ -14,6 +14,7 @@ import {
 import { fieldFilters, someMember } from './field-filters.js'
 import { GROUP_NAMES, membersOfGroup } from './filter-groups.js'
 import { parseFlag } from './filter-values.js'
+import { throughTrashedParents } from './trashed-parents.js'
 
 export interface Filtering {
   trashed: Trashed
@@ -218,6 +219,7 @@ export async function parseFilters(
   if (query.filters.size === 0) return { trashed: 'without', filters: [], singular: false }
   const trashed = (await parseTrashFilters(call, resource, query)) ?? 'without'
   const parser = new FilterParser(call)
-  const filters = await parser.all(query.filters.values(), { resource, depth: 0, steps: 0 })
+  const parsed = await parser.all(query.filters.values(), { resource, depth: 0, steps: 0 })
+  const filters = trashed === 'without' ? parsed : throughTrashedParents(call, parsed)
   return { trashed, filters, singular: parser.singular }
 }

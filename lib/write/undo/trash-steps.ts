@@ -1,6 +1,5 @@
 // Undoes a trash by withdrawing the change's own trashing, and a restore by putting the earlier trashings back.
 import type { Call } from '../../access/call.js'
-import { hidingParents } from '../../cascade/hiding-parents.js'
 import { lockCascades } from '../../cascade/lock.js'
 import { lockMoves } from '../../cascade/moves.js'
 import { assignState, setInherited, stateOf } from '../../cascade/state.js'
@@ -9,7 +8,7 @@ import { prepareEntries, writeAudit } from '../../log/audit.js'
 import { changeOf } from '../../log/changes/change.js'
 import { isReplaced, type LoggedStep, type Run } from '../../log/changes/entries.js'
 import { hiddenAt, type NotedTrashing, type UndoNotes } from '../../log/changes/undo-notes.js'
-import { authorizeUndoing, causesAbove } from '../../log/hiding-causes.js'
+import { authorizeUndoing, hiddenFromAbove } from '../../log/hiding-causes.js'
 import { noted, type Trashing, trashingsOf } from '../../log/trashings.js'
 import type { TableResource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
@@ -63,18 +62,6 @@ async function logSteps(
       stamp({ ...common, subjectId, reason: reason ?? null, createdAt, undoNotes }),
     ),
   )
-}
-
-/** Those of the rows that something else would still hide if all of them were restored. */
-async function hiddenFromAbove(call: Call, table: Table, ids: string[]): Promise<Set<string>> {
-  const hidden = new Set<string>()
-  for (const id of (await hidingParents(call, table, ids)).keys()) {
-    const remains = (await causesAbove(call, table, id)).some(
-      (cause) => cause.kind === 'ban' || cause.table !== table.base || !ids.includes(cause.id),
-    )
-    if (remains) hidden.add(id)
-  }
-  return hidden
 }
 
 /** Hands a trashed row over to what is above it, with the time that it had if it was hidden before. */

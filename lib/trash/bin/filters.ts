@@ -1,0 +1,163 @@
+// The bin's filters: how they are parsed, and what they ask of one source's rows.
+import type { Call } from '../../access/call.js'
+import { emptyAccess } from '../../access/decide.js'
+import { isDue } from '../../cascade/retention.js'
+import { isTrashedItself } from '../../cascade/state.js'
+import { goingWithParent } from '../../erase/purge-day.js'
+import { cascadeGraph } from '../../model/cascade-graph.js'
+import { hasTable, storedAttribute, type TableResource } from '../../model/model.js'
+import { NO_RELATED } from '../../model/query.js'
+import type { Table } from '../../model/table.js'
+import type { ValueType } from '../../model/values/value-type.js'
+import { badParameter, quoted } from '../../protocol/errors.js'
+import { overLimit } from '../../protocol/limits.js'
+import type { FilterParameter, QueryParameters } from '../../protocol/query-string.js'
+import { type ValueFilter, valueFilters } from '../../read/parse/filter-values.js'
+import { filterSql } from '../../read/plan/filter-sql.js'
+import { findResources } from '../../read/run/look-ups.js'
+import { ROW } from '../../sql/row-alias.js'
+import { and, FALSE, join, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import type { BinSource } from './sources.js'
+
+export interface BinFilters {
+  resources: TableResource[]
+  /** The ids of actors. */
+  by?: string[]
+  at: ValueFilter[]
+  purgeAt: ValueFilter[]
+  /** Rows that the caller sees. A row must be below one of each list. */
+  under: { table: Table; ids: string[] }[]
+}
+
+const NAMES = ['type', 'by', 'at', 'purgeAt', 'under']
+
+const TIME: ValueType = { kind: 'instant', nullable: true, schema: { type: 'string' } }
+
+const END_OF_TIME = new Date('9000-01-01T00:00:00Z')
+
+function refuseMany({ api: { limits } }: Call, parameter: string, count: number): void {
+  if (count > limits.items)
+    throw overLimit('items', limits.items, 'There are too many filter values', { parameter })
+}
+
+function listOf(call: Call, { parameter, values }: FilterParameter): string[] {
+  const items = values.flatMap((text) => text.split(','))
+  refuseMany(call, parameter, items.length)
+  return items
+}
+
+function requireKeys({ parameter, keys }: FilterParameter, counts: number[], form: string): void {
+  if (!counts.includes(keys.length))
+    throw badParameter(parameter, `${quoted(parameter)} is not understood. Write ${form}.`)
+}
+
+/** A type that the caller may not see in the trash is no fault, and finds nothing. */
+function parseTypes(call: Call, given: FilterParameter): string[] {
+  const resources = [...call.api.registry.resources.values()]
+  const known = resources.filter(({ softDelete }) => softDelete).map(({ type }) => type)
+  const types = listOf(call, given)
+  const unknown = types.find((type) => !known.includes(type))
+  if (unknown !== undefined)
+    throw badParameter(given.parameter, `The bin has no type ${quoted(unknown)}.`, known)
+  return types
+}
+
+async function parseUnder(call: Call, given: FilterParameter): Promise<BinFilters['under'][0]> {
+  const { edges } = cascadeGraph(call.em)
+  const parents = [...call.api.registry.resources.values()]
+    .filter(hasTable)
+    .filter(({ table }) => edges.some(({ parent }) => parent === table.base))
+  const resource = parents.find(({ type }) => type === given.operator)
+  if (!resource)
+    throw badParameter(
+      given.parameter,
+      `Nothing cascades from ${quoted(given.operator ?? '')}.`,
+      parents.map(({ type }) => type),
+    )
+  // A comma may be part of an id.
+  const ids = [...given.values, ...listOf(call, given)]
+  const found = await findResources(call, resource, ids, { trashed: 'with', related: NO_RELATED })
+  return { table: resource.table.base, ids: found.map(({ id }) => id) }
+}
+
+function parseTime(call: Call, resource: TableResource, given: FilterParameter): ValueFilter[] {
+  const countValues = (count: number): void => refuseMany(call, given.parameter, count)
+  const attribute = { ...storedAttribute(resource, given.field, undefined), value: TIME }
+  return valueFilters(resource, attribute, { ...given, countValues }) as ValueFilter[]
+}
+
+/** `resources` are the types of the caller's bin, of which there is at least one. */
+export async function parseBinFilters(
+  call: Call,
+  resources: TableResource[],
+  query: QueryParameters,
+): Promise<BinFilters> {
+  const filters: BinFilters = { resources, at: [], purgeAt: [], under: [] }
+  for (const given of query.filters.values()) {
+    const { field, parameter } = given
+    if (field === 'type') {
+      requireKeys(given, [1], 'filter[type]')
+      const types = parseTypes(call, given)
+      filters.resources = resources.filter(({ type }) => types.includes(type))
+    } else if (field === 'by') {
+      requireKeys(given, [1], 'filter[by]')
+      filters.by = [...given.values, ...listOf(call, given)]
+    } else if (field === 'at' || field === 'purgeAt') {
+      requireKeys(given, [1, 2], `filter[${field}] or filter[${field}][operator]`)
+      filters[field].push(...parseTime(call, resources[0] as TableResource, given))
+    } else if (field === 'under') {
+      requireKeys(given, [2], 'filter[under][type]')
+      filters.under.push(await parseUnder(call, given))
+    } else throw badParameter(parameter, `The bin cannot be filtered by ${quoted(field)}.`, NAMES)
+  }
+  return filters
+}
+
+function trashedAt({ db }: Call, { time }: BinSource, filter: ValueFilter): Sql {
+  const { operator, values } = filter
+  if (!time) return operator === 'ne' || (operator === 'null' && values[0]) ? TRUE : FALSE
+  const attribute = { ...filter.attribute, column: time.column }
+  return filterSql(db, emptyAccess(), { ...filter, attribute }, time.alias)
+}
+
+function goesWithParent(call: Call, table: Table, time: Date): Sql {
+  const trashed = isTrashedItself(table, ROW)
+  const { definitions, includes } = goingWithParent(call, new Map([[table, trashed]]), time)
+  if (definitions.length === 0) return FALSE
+  const key = raw(table.key.at(ROW))
+  return sql`${key} in (with recursive ${join(definitions, ', ')}
+    select ${key} from ${call.db.table(table.meta)} ${raw(ROW)} where ${trashed} and ${includes(table, ROW)})`
+}
+
+/** A purge at that time would take the row, for its own retention or with a parent. The purge asks the same two questions. */
+function isPurgedBy(call: Call, resource: TableResource, time: Date): Sql {
+  const expires = resource.softDelete?.retentionDays !== undefined
+  return or([
+    expires ? isDue(call.em, resource, time)(ROW) : FALSE,
+    goesWithParent(call, resource.table.base, time),
+  ])
+}
+
+function purgedAt(call: Call, resource: TableResource, { operator, values }: ValueFilter): Sql {
+  const not = (condition: Sql): Sql => sql`(${condition}) is not true`
+  const by = (time: Date): Sql => isPurgedBy(call, resource, time)
+  const before = (time: Date): Sql => by(new Date(time.getTime() - 1))
+  if (operator === 'null') return values[0] ? not(by(END_OF_TIME)) : by(END_OF_TIME)
+  const matches = or(
+    (values as Date[]).map((time) => {
+      if (operator === 'lte') return by(time)
+      if (operator === 'lt') return before(time)
+      if (operator === 'gt') return and([not(by(time)), by(END_OF_TIME)])
+      return and([not(before(time)), by(operator === 'gte' ? END_OF_TIME : time)])
+    }),
+  )
+  return operator === 'ne' ? not(matches) : matches
+}
+
+/** What the filters on times ask of the source's rows. */
+export function timeConditions(call: Call, source: BinSource, filters: BinFilters): Sql[] {
+  return [
+    ...filters.at.map((filter) => trashedAt(call, source, filter)),
+    ...filters.purgeAt.map((filter) => purgedAt(call, source.resource, filter)),
+  ]
+}
