@@ -1,6 +1,6 @@
 // The one visibility rule. Every read, and every look-up before a write, takes its condition from here.
 import type { Awaitable, Context } from '../definition/context.js'
-import { cascadeGraph } from '../model/cascade-graph.js'
+import { cascadeGraph, reachAgainst } from '../model/cascade-graph.js'
 import type { Field, AnyRecord, Relationship, Resource, TableResource } from '../model/model.js'
 import { hasTable } from '../model/model.js'
 import { isOpen } from '../model/projection.js'
@@ -10,7 +10,8 @@ import type { Table } from '../model/table.js'
 import type { Call } from './call.js'
 import { ormFilters } from './host-filters.js'
 import { asThingsAre, type Judgement, judgement } from './viewpoints.js'
-import { followsHidden, isHidden, liveRows } from '../sql/joins.js'
+import type { Search } from '../sql/ancestors.js'
+import { followsHidden, hidingRows, isHidden, liveRows } from '../sql/joins.js'
 import { allOf, ALWAYS, anyOf, type Condition, NEVER, sql } from '../sql/sql.js'
 import { compileWhere } from '../sql/where/compile.js'
 import { EMPTY, type Step, stepsOf, type Where } from '../sql/where/nodes.js'
@@ -136,25 +137,32 @@ function trashOf(call: Call, resource: TableResource): Promise<Condition> {
   return call.once(resource, 'trash', () => askTrash(call, resource))
 }
 
+/** Finds the rows above these followers that hide them, and that the caller may not see in the trash. */
+export async function unseenHidingRows(call: Call, followers: readonly Table[]): Promise<Search> {
+  const excused = new Map<Table, Condition>()
+  const { edges } = cascadeGraph(call.em)
+  const bases = followers.map(({ base }) => base)
+  const parents = edges.filter(({ child }) => bases.includes(child)).map(({ parent }) => parent)
+  for (const above of reachAgainst(edges, parents)) {
+    if (!above.trash && !above.ban) continue
+    const seen: Condition[] = []
+    for (const resource of resourcesOf(call, above))
+      seen.push(allOf([await visible(call, resource, 'any'), await trashOf(call, resource)]))
+    excused.set(above, call.trusted ? ALWAYS : anyOf(seen))
+  }
+  return hidingRows((above) => excused.get(above) ?? NEVER)
+}
+
 /** A follower has no trash of its own. A hidden row of it is for those who may see, in the trash, each row that hides it. */
 async function followersInTrash(
   call: Call,
   table: Table,
   trashed: 'with' | 'only',
 ): Promise<Condition> {
-  const graph = cascadeGraph(call.em)
-  if (!graph.isFollower(table)) return ALWAYS
-  const excused = new Map<Table, Condition>()
-  for (const { parent } of graph.edges) {
-    if (excused.has(parent) || !graph.reach([parent]).has(table.base)) continue
-    const seen: Condition[] = []
-    for (const resource of resourcesOf(call, parent))
-      seen.push(allOf([await visible(call, resource, 'any'), await trashOf(call, resource)]))
-    excused.set(parent, call.trusted ? ALWAYS : anyOf(seen))
-  }
+  if (!cascadeGraph(call.em).isFollower(table)) return ALWAYS
+  const unseen = await unseenHidingRows(call, [table])
   return allOf([
-    (alias) =>
-      sql`not ${followsHidden(call.db, table, alias, (parent) => excused.get(parent) ?? NEVER)}`,
+    (alias) => sql`not ${followsHidden(call.db, table, alias, unseen)}`,
     trashed === 'only' ? (alias) => followsHidden(call.db, table, alias) : ALWAYS,
   ])
 }

@@ -86,7 +86,7 @@ export class Closure {
 
   /** Starts a statement that may use `ids`. The sets that it does not use are not computed. */
   with(...further: Sql[]): Sql {
-    return sql`with recursive ${join([...this.descent.definitions, ...further], ', ')}`
+    return sql`with ${join([...this.descent.definitions, ...further], ', ')}`
   }
 
   /** Runs a statement for values that may use `ids` and the further definitions. */

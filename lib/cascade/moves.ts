@@ -27,9 +27,7 @@ export async function ancestorsOf(
   if (parents.length > 0)
     starts.push(sql`select above.* from ${db.table(table.meta)} ${raw(ROW)}, lateral (${unionAll(parents)}) above
       where ${hasIds(table.key, ROW, ids)}`)
-  const rows = await db.rows(
-    sql`with recursive ${walk.define(starts)} select place, id0 from ${walk.rows}`,
-  )
+  const rows = await db.rows(sql`with ${walk.define(starts)} select place, id0 from ${walk.rows}`)
   for (const [place, id] of rows) found.get(walk.tableAt(place as number))?.push(id as string)
   return found
 }

@@ -43,7 +43,7 @@ class TrashedRows {
 
   includes(table: Table, alias: string): Sql {
     const hidden = table.trash ? isHidden(table, alias) : TRUE
-    const found = this.matches.includes(table, alias)
+    const found = this.matches.hasAncestor(table, alias)
     return unmeasured(and([hidden, or([isTrashedItself(table, alias), found])]))
   }
 }

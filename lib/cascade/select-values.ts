@@ -1,8 +1,8 @@
 import type { Database } from '../database/database.js'
-import { join, sql, type Sql } from '../sql/sql.js'
+import { join, raw, sql, type Sql } from '../sql/sql.js'
 
 /**
- * Works out values of one SQL type in one statement, in their order. The definitions make its WITH RECURSIVE.
+ * Works out values of one SQL type in one statement, in their order. The definitions make its WITH.
  * The values come as one array, since a model may have more tables than a row may have columns.
  */
 export async function selectValues<Value>(
@@ -11,8 +11,7 @@ export async function selectValues<Value>(
   values: readonly Sql[],
 ): Promise<Value[]> {
   if (values.length === 0) return []
-  const { rows } = await db.run(
-    sql`with recursive ${join(definitions, ', ')} select to_json(array[${join(values, ', ')}])`,
-  )
+  const start = definitions.length > 0 ? sql`with ${join(definitions, ', ')}` : raw('')
+  const { rows } = await db.run(sql`${start} select to_json(array[${join(values, ', ')}])`)
   return rows[0]?.[0] as Value[]
 }

@@ -1,39 +1,21 @@
 // A row is live, trashed in its own right, or hidden by inheritance: the trash column set, and the marker true.
 import type { Edge } from '../model/cascade-graph.js'
 import type { Database } from '../database/database.js'
-import { followsHidden, isBanned, isHidden } from '../sql/joins.js'
+import { followsHidden, hidingRows, isBanned, isHidden } from '../sql/joins.js'
 import { and, FALSE, join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
 import { type AnyRecord, isTrashedRecord } from '../model/model.js'
 import type { Table } from '../model/table.js'
-import { amongIds, hasIds } from '../sql/keys.js'
-import type { Search } from '../sql/ancestors.js'
+import { hasIds } from '../sql/keys.js'
+import { isAmong, unmeasured } from '../sql/planner-hints.js'
 import { isParentOf } from '../sql/walk/edges.js'
 
-export { isBanned }
+export { isAmong, isBanned, unmeasured }
 
 export type State = 'live' | 'trashed' | 'inherited'
 
 export function stateOf(table: Table, record: AnyRecord): State {
   if (!isTrashedRecord(table, record)) return 'live'
   return table.trash?.marker && record[table.trash.marker.property] ? 'inherited' : 'trashed'
-}
-
-/**
- * Keeps the planner from using statistics on the condition. A large cascade has just made them wrong,
- * and a plan that expects one row where there are a million does not end.
- */
-export function unmeasured(condition: Sql): Sql {
-  return sql`coalesce(${condition}, false)`
-}
-
-/**
- * The row under the alias is one of those whose keys the query selects, visited in key order. The planner expects
- * hundreds of keys from any recursive query, and would scan a whole table for three. A limit that it cannot
- * evaluate cuts its estimate to a tenth, and a null one limits nothing.
- */
-export function isAmong(table: Table, alias: string, keys: Sql): Sql {
-  const ordered = sql`select distinct id from (${keys}) ids(id) order by 1 limit (select null::bigint)`
-  return amongIds(table.key, alias, ordered)
 }
 
 export function isInherited(table: Table, alias: string): Sql {
@@ -60,11 +42,7 @@ export function hasExpiredBan(table: Table, alias: string, now: Date): Sql {
     : FALSE
 }
 
-/** Finds a row that hides what cascades from it, by its own columns. A follower passes on what is above it. */
-export const HIDING: Search = {
-  test: (table, alias) => or([isHidden(table, alias), isBanned(table, alias)]),
-  passes: ({ trash }) => !trash,
-}
+export const HIDING = hidingRows()
 
 /** A row that hides what cascades from it. */
 export function hidesChildren(db: Database, table: Table, alias: string): Sql {

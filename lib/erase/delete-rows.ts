@@ -8,7 +8,7 @@ import { type Condition, join, or, raw, sql, type Sql } from '../sql/sql.js'
 import { addCounts, type Tally } from '../cascade/tally.js'
 import type { Table } from '../model/table.js'
 import { amongIds } from '../sql/keys.js'
-import { isCounted, labelOf, seenRows } from './decision/counting.js'
+import { isCounted, labelOf, seenInRemoval } from './decision/counting.js'
 import {
   definitionsOf,
   errorsFrom,
@@ -35,19 +35,19 @@ function asRefusal(call: Call, error: unknown): never {
 }
 
 /** Gives `id`, `seen` and `doubtful` for each row that goes. */
-async function deletion(
-  call: Call,
+function deletion(
   removal: Removal,
   table: RealTable,
   obstacles: readonly Obstacle[],
-): Promise<Sql> {
+  seen: Sql,
+): Sql {
   const own = identityAt(table, ROW)
   const names = own.map((_, index) => `"doomed:${index}"`)
   const doomed = sql`(${removal.versions(table)} order by 1)
     doomed(${raw(names.join(', '))}, "doomed:version") where ${equal(own, names)}`
   const changed = raw(table.stored ? `${ROW}.ctid <> "doomed:version"` : 'false')
   const tests = obstacles.flatMap(({ row }) => (row?.table === table ? row.test : []))
-  const outcome = sql`${raw(idIn(table, own))} as id, ${await seenRows(call, table)} as seen, ${or([changed, ...tests])} as doubtful`
+  const outcome = sql`${raw(idIn(table, own))} as id, ${seen} as seen, ${or([changed, ...tests])} as doubtful`
   // The database's cascade acts with the owner's rights, where ours do not suffice.
   const leftToCascade =
     table.stored?.deletable === false &&
@@ -95,10 +95,11 @@ export async function deleteRows(
   await clearLogOfRemoval(call, removal)
   const { tables } = removal.plan
   const probed = obstacles?.filter(({ row }) => !row) ?? []
-  const steps = definitionsOf(obstacles ?? [])
+  const seenByCaller = await seenInRemoval(call, removal)
+  const steps = [...seenByCaller.definitions, ...definitionsOf(obstacles ?? [])]
   for (const [index, table] of tables.entries()) {
     steps.push(
-      sql`${raw(`"gone:${index}"`)} as (${await deletion(call, removal, table, obstacles ?? [])})`,
+      sql`${raw(`"gone:${index}"`)} as (${deletion(removal, table, obstacles ?? [], seenByCaller.in(table))})`,
     )
     if (table.entity)
       steps.push(...(await tally.note(table.entity, raw(`select id from "gone:${index}"`))))

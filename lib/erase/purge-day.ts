@@ -8,6 +8,7 @@ import type { Table } from '../model/table.js'
 import { walkUp } from '../sql/ancestors.js'
 import { ofSubtype } from '../sql/joins.js'
 import { hasIds } from '../sql/keys.js'
+import { hashable } from '../sql/planner-hints.js'
 import { ROW } from '../sql/row-alias.js'
 import { and, FALSE, join, or, raw, sql, type Sql } from '../sql/sql.js'
 
@@ -23,7 +24,7 @@ function purgedIn({ em }: Call, table: Table): TableResource[] {
 }
 
 interface EarlierTrash {
-  /** For a WITH RECURSIVE. */
+  /** For a WITH. */
   walk: Sql
   /** Selects `start_place`, `start_id` and the reading's value for each of the rows above. */
   rows: Sql
@@ -65,7 +66,7 @@ function earlierTrash(
 
 /** Which of some trashed rows were hidden, when they were trashed, by a row that is due now. */
 export interface GoingWithParent {
-  /** For a WITH RECURSIVE. */
+  /** For a WITH. */
   definitions: Sql[]
   includes(table: Table, alias: string): Sql
 }
@@ -83,8 +84,10 @@ export function goingWithParent(
   if (!earlier) return { definitions: [], includes: () => FALSE }
   return {
     definitions: [earlier.walk, sql`"going:all"(place, id) as materialized (${earlier.rows})`],
-    includes: (table, alias) => sql`(${raw(table.key.at(alias))})::text collate "default" in (
-      select unnest(array(select id from "going:all" where place = ${earlier.placeOf(table)})))`,
+    includes(table, alias) {
+      const ids = sql`select id from "going:all" where place = ${earlier.placeOf(table)}`
+      return sql`(${raw(table.key.at(alias))})::text collate "default" in (${hashable(ids)})`
+    },
   }
 }
 
@@ -111,7 +114,7 @@ export async function parentsPurgeTimes(
     }
   })
   if (!earlier) return times
-  const rows = await call.db.rows(sql`with recursive ${earlier.walk}
+  const rows = await call.db.rows(sql`with ${earlier.walk}
     select id, unnest(resources), time from (${earlier.rows}) found(place, id, resources, time)`)
   for (const [id, place, stored] of rows as [string, number | null, string][]) {
     if (place === null) continue

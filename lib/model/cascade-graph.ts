@@ -31,14 +31,17 @@ export interface Component<T = Table, E = Edge> {
 export class CascadeGraph {
   readonly edges: Edge[] = []
   readonly restrictions: Edge[] = []
+  private readonly byChild = new Map<Table, Edge[]>()
 
   add(edge: Edge): void {
     const list = edge.restricts ? this.restrictions : this.edges
-    if (!list.some((other) => isSameRelation(other, edge))) list.push(edge)
+    if (list.some((other) => isSameRelation(other, edge))) return
+    list.push(edge)
+    if (!edge.restricts) this.byChild.set(edge.child, [...this.into(edge.child), edge])
   }
 
-  into(table: Table): Edge[] {
-    return this.edges.filter((edge) => edge.child === table)
+  into(table: Table): readonly Edge[] {
+    return this.byChild.get(table) ?? []
   }
 
   /** The edges of either kind along which the table's rows need a live parent. */
@@ -55,7 +58,7 @@ export class CascadeGraph {
 
   /** A follower is a cascade's child that is not soft-deletable. It stores no state, and is hidden while a parent is. */
   isFollower({ trash, base }: Table): boolean {
-    return !trash && this.edges.some((edge) => edge.child === base)
+    return !trash && this.byChild.has(base)
   }
 
   /** The tables that cascade from these, and these themselves. */

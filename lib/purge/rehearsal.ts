@@ -159,6 +159,6 @@ export class Rehearsal {
     })
     if (!passed) return FALSE
     const start = sql`select ${walk.entryAt(table, alias)}`
-    return sql`exists (with recursive ${walk.define([start])} ${passed})`
+    return sql`exists (with ${walk.define([start])} ${passed})`
   }
 }

@@ -1,7 +1,8 @@
 // Questions about what rows cascade from.
 import { cascadeGraph, type Edge, reachAgainst, reachAlong } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
-import { and, FALSE, or, raw, sql, type Sql, WITHOUT_JIT } from './sql.js'
+import { hashable, isAmong, unmeasured } from './planner-hints.js'
+import { and, FALSE, or, raw, sql, type Sql, unionAll, WITHOUT_JIT } from './sql.js'
 import { cascadeSql, isParentOf, keyType, type Tables } from './walk/edges.js'
 import { Walk, type WalkOptions } from './walk/walk.js'
 
@@ -36,8 +37,9 @@ export function walkUp(
 
 /** The edges that lead from these tables to one in which the search can find something. */
 function edgesToSearch(db: Tables, from: readonly Table[], search: Search): Edge[] {
+  const starts = new Set(from)
   const open = cascadeGraph(db.em).edges.filter(
-    ({ child }) => from.includes(child) || search.passes(child),
+    ({ child }) => starts.has(child) || search.passes(child),
   )
   const above = reachAgainst(open, from)
   const tested = [...above].filter((table) => search.test(table, 'any') !== FALSE)
@@ -86,22 +88,22 @@ export function hasAncestor(db: Tables, { base }: Table, alias: string, search: 
   const walk = walkUp(db, [base], { name: `${alias}w` }, edges)
   const own = edges.filter(({ child }) => child === base)
   const matches = readMatches(walk, search, raw('1'))
-  return sql`exists (${raw(WITHOUT_JIT)} with recursive ${walk.define(walk.parentsOf(own, alias))} ${matches})`
+  return sql`exists (${raw(WITHOUT_JIT)} with ${walk.define(walk.parentsOf(own, alias))} ${matches})`
 }
 
 /** What one search from rows of many tables has found. */
 export interface Matches {
-  /** For a WITH RECURSIVE. */
+  /** For a WITH. */
   definitions: Sql[]
-  /** Selects those of the table's given ids whose row, or a row above it, passes the test. */
+  /** What `hasAncestor` would say of the row under the alias, which has one of the given ids. */
+  hasAncestor(table: Table, alias: string): Sql
+  /** Selects those of the table's given ids whose row passes the test, or has an ancestor that does. */
   ids(table: Table): Sql
-  /** The row under the alias is one of those. */
-  includes(table: Table, alias: string): Sql
 }
 
 /**
- * Searches from the rows whose ids the queries select. All share one walk, where `hasAncestor` for each table would
- * repeat the graph above it.
+ * Searches from the rows whose ids the queries select. The tables with many paths above them share one walk, where
+ * `hasAncestor` for each would repeat the graph.
  */
 export function searchFrom(
   db: Tables,
@@ -109,26 +111,31 @@ export function searchFrom(
   ids: ReadonlyMap<Table, Sql>,
   search: Search,
 ): Matches {
-  const from = [...ids.keys()]
-  const carried = ['start_place', 'start_id']
-  const walk = walkUp(db, from, { name, carried }, edgesToSearch(db, from, search))
-  const matches = readMatches(walk, search, raw(`${name}.start_place, ${name}.start_id`))
-  const found = raw(`"found:${name}"`)
-  const starts = [...ids].map(([table, select]) => {
-    const entry = walk.entry(table, [raw('id')])
-    return sql`select ${entry}, ${entry} from (${select}) ids(id)`
+  const edges = edgesToSearch(db, [...ids.keys()], search)
+  const walked = [...ids.keys()].filter((table) => !hasFewPaths(edges, table))
+  const walk = walkUp(db, walked, { name, carried: ['start_place', 'start_id'] }, edges)
+  const given = (table: Table): Sql => isAmong(table, name, ids.get(table) as Sql)
+  const starts = walked.map((table) => {
+    const parents = walk.parentsOf(
+      edges.filter(({ child }) => child === table),
+      name,
+    )
+    return sql`select parent.*, ${walk.entryAt(table, name)}
+      from ${db.table(table.meta)} ${raw(name)}, lateral (${unionAll(parents)}) parent where ${given(table)}`
   })
-  // The planner expects few rows from an array, and so always looks them up in a hash table.
-  const idsIn = (table: Table): Sql =>
-    matches && ids.has(table)
-      ? sql`select unnest(array(select id from ${found} where place = ${walk.placeOf(table)}))::${raw(keyType(table))}`
-      : raw(`select null::${keyType(table)} where false`)
+  const found = raw(`"found:${name}"`)
+  const matches = readMatches(walk, search, raw(`${name}.start_place, ${name}.start_id`))
+  const hasMatchAbove = (table: Table, alias: string): Sql => {
+    if (!walked.includes(table)) return pathByPath(db, edges, search)(table, alias)
+    const foundIds = sql`select id::${raw(keyType(table))} from ${found} where place = ${walk.placeOf(table)}`
+    return unmeasured(sql`${raw(table.key.at(alias))} in (${hashable(foundIds)})`)
+  }
   return {
     definitions: matches
       ? [walk.define(starts), sql`${found}(place, id) as materialized (${matches})`]
       : [],
-    ids: idsIn,
-    includes: (table, alias) =>
-      matches && ids.has(table) ? sql`${raw(table.key.at(alias))} in (${idsIn(table)})` : FALSE,
+    hasAncestor: hasMatchAbove,
+    ids: (table) => sql`select ${raw(table.key.at(name))} from ${db.table(table.meta)} ${raw(name)}
+      where ${given(table)} and ${unmeasured(or([search.test(table, name), hasMatchAbove(table, name)]))}`,
   }
 }

@@ -1,6 +1,6 @@
 import { cascadeGraph } from '../model/cascade-graph.js'
 import type { Column, Link, PivotLink, Table } from '../model/table.js'
-import { hasAncestor, type Tables } from './ancestors.js'
+import { hasAncestor, type Search, type Tables } from './ancestors.js'
 import {
   ALWAYS,
   and,
@@ -113,22 +113,23 @@ export function liveRows(db: Tables, table: Table): Condition {
   return (alias) => sql`not ${followsHidden(db, table, alias)}`
 }
 
-/** The row is a follower's, and a parent hides it. The parents that are `excused` do not count. */
-export function followsHidden(
-  db: Tables,
-  table: Table,
-  alias: string,
-  excused: (parent: Table) => Condition = () => NEVER,
-): Sql {
-  if (table.trash) return FALSE
-  return hasAncestor(db, table, alias, {
+/** Finds a row that hides what cascades from it. A follower passes on what is above it. Rows that are `excused` do not count. */
+export function hidingRows(excused: (table: Table) => Condition = () => NEVER): Search {
+  return {
     passes: ({ trash }) => !trash,
-    test(parent, above) {
-      const hides = or([isHidden(parent, above), isBanned(parent, above)])
-      const excuse = excused(parent)
-      return excuse === NEVER ? hides : and([hides, sql`(${excuse(above)}) is not true`])
+    test(table, alias) {
+      const hides = or([isHidden(table, alias), isBanned(table, alias)])
+      if (hides === FALSE) return FALSE
+      const excuse = excused(table)(alias)
+      if (excuse === TRUE) return FALSE
+      return excuse === FALSE ? hides : and([hides, sql`(${excuse}) is not true`])
     },
-  })
+  }
+}
+
+/** The row is a follower's, and a parent hides it. */
+export function followsHidden(db: Tables, table: Table, alias: string, search = hidingRows()): Sql {
+  return table.trash ? FALSE : hasAncestor(db, table, alias, search)
 }
 
 export function isBanned({ ban }: Table, alias: string): Sql {

@@ -15,7 +15,7 @@ import { ROW } from '../../sql/row-alias.js'
 import { FALSE, isIn, raw, sql } from '../../sql/sql.js'
 import { amongIds, equalsId } from '../../sql/keys.js'
 import type { Closure } from '../closure.js'
-import { Returning } from './returning.js'
+import { canReturnIn, Returning } from './returning.js'
 import type { Revealing } from './revealable.js'
 import { assignState, isInherited, unmeasured } from '../state.js'
 import { knownRows, typeOf } from '../tally.js'
@@ -99,9 +99,11 @@ async function firstBroken(
 export async function settleConflicts(revealing: Revealing, closure: Closure): Promise<void> {
   const { call } = revealing
   const catalog = await loadCatalog(call.db)
-  let rules = new Returning(revealing, closure).tables.flatMap((table) =>
-    liveUniqueIndexes(call.db, catalog, table).map((index) => ({ table, index })),
-  )
+  let rules = closure.tables
+    .filter((table) => canReturnIn(revealing, table))
+    .flatMap((table) =>
+      liveUniqueIndexes(call.db, catalog, table).map((index) => ({ table, index })),
+    )
   while (rules.length > 0) {
     const returning = new Returning(revealing, closure)
     const place = rules.length === 1 ? 0 : await firstBroken(call, returning, rules)

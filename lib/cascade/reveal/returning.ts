@@ -5,10 +5,11 @@ import type { Table } from '../../model/table.js'
 import { type Matches, searchFrom } from '../../sql/ancestors.js'
 import { isHidden } from '../../sql/joins.js'
 import { hasIds } from '../../sql/keys.js'
+import { hashable } from '../../sql/planner-hints.js'
 import { ROW } from '../../sql/row-alias.js'
-import { and, type Condition, FALSE, or, raw, sql, type Sql, unionAll } from '../../sql/sql.js'
-import { Descent } from '../../sql/walk/descent.js'
+import { and, FALSE, or, raw, sql, type Sql, unionAll } from '../../sql/sql.js'
 import { cascadeSql, parentKey } from '../../sql/walk/edges.js'
+import { Walk } from '../../sql/walk/walk.js'
 import type { Closure } from '../closure.js'
 import { HIDING, isAmong, isBanned, isInherited, isTrashedItself, unmeasured } from '../state.js'
 import type { Revealing } from './revealable.js'
@@ -36,6 +37,14 @@ export function edgesFromHiders(db: Database, tables: readonly Table[]): Map<Tab
   return edges
 }
 
+/** The rows whose own trashed state is being lifted. */
+export type Lifted = Pick<Revealing, 'root' | 'restoring'>
+
+/** Without a root to restore, a row can come back only if something can hide it by inheritance. */
+export function canReturnIn({ root, restoring }: Lifted, table: Table): boolean {
+  return Boolean(table.trash?.marker) || (table === root && restoring.size > 0)
+}
+
 /**
  * The rows of a closure that come back. A hidden parent inside the closure proves nothing, since it may come back too.
  * So this starts from the true causes, and keeps hidden whatever descends from one: a row that stays trashed in its
@@ -47,10 +56,10 @@ export class Returning {
   private readonly db: Database
   private readonly closure: Closure
   private readonly definitions: Sql[] = []
-  private readonly staying: Descent<Table, Edge>
+  private readonly staying: Walk<Table, Edge>
 
   constructor(
-    private readonly lifted: Pick<Revealing, 'root' | 'restoring'>,
+    private readonly lifted: Lifted,
     closure: Closure,
   ) {
     const db = (this.db = closure.db)
@@ -60,12 +69,13 @@ export class Returning {
       is_banned: isBanned(table, ROW),
       ...parentColumns(db, table),
     }))
-    this.tables = this.closure.tables.filter(
-      ({ trash }) => trash?.marker || (trash && lifted.restoring.size > 0),
+    this.tables = closure.tables.filter((table) => canReturnIn(lifted, table))
+    const { tables, edges } = closure
+    this.staying = new Walk(cascadeSql(db), { name: 'staying', direction: 'down', tables, edges })
+    const hidingParents = this.defineHidingParents()
+    this.definitions.push(
+      this.staying.define(tables.map((table) => this.rowsWithCause(table, hidingParents))),
     )
-    const roots = this.rowsWithCause(this.defineHidingParents())
-    this.staying = new Descent(cascadeSql(db), { name: 'staying', edges: closure.edges, roots })
-    this.definitions.push(...this.staying.definitions)
   }
 
   /** Starts a statement that may use the other methods. */
@@ -125,10 +135,7 @@ export class Returning {
       if (parent.ban && closure.has(parent)) selects.push(closure.ids(parent, raw('is_banned')))
       const name = raw(`"hiding:${names.size}"`)
       names.set(parent, name)
-      // The planner expects few rows from an array, and so always looks them up in a hash table.
-      this.definitions.push(
-        sql`${name}(id) as materialized (select unnest(array(${unionAll(selects)})))`,
-      )
+      this.definitions.push(sql`${name}(id) as materialized (${hashable(unionAll(selects))})`)
     }
     return names
   }
@@ -142,17 +149,14 @@ export class Returning {
     return matches
   }
 
-  private rowsWithCause(hidingParents: ReadonlyMap<Table, Sql>): Map<Table, Condition> {
+  /** Selects the entries of the table's rows that stay hidden, whatever else in the closure does. */
+  private rowsWithCause(table: Table, hidingParents: ReadonlyMap<Table, Sql>): Sql {
     const { db, closure } = this
-    const roots = new Map<Table, Condition>()
-    for (const table of closure.tables) {
-      const causes = [raw('stays_trashed')]
-      for (const edge of cascadeGraph(db.em).into(table)) {
-        const hiding = hidingParents.get(edge.parent)
-        if (hiding) causes.push(sql`${raw(parentColumn(db, edge))} in (table ${hiding})`)
-      }
-      roots.set(table, (alias) => isAmong(table, alias, closure.ids(table, or(causes))))
+    const causes = [raw('stays_trashed')]
+    for (const edge of cascadeGraph(db.em).into(table)) {
+      const hiding = hidingParents.get(edge.parent)
+      if (hiding) causes.push(sql`${raw(parentColumn(db, edge))} in (table ${hiding})`)
     }
-    return roots
+    return sql`select ${this.staying.entry(table, [raw('id0')])} from ${closure.descent.set(table)} where ${or(causes)}`
   }
 }

@@ -5,6 +5,7 @@ import type { Table } from '../../model/table.js'
 import { searchFrom } from '../../sql/ancestors.js'
 import { ROW } from '../../sql/row-alias.js'
 import { FALSE, raw, sql, type Sql } from '../../sql/sql.js'
+import { keyType } from '../../sql/walk/edges.js'
 import { Closure, type RowIds } from '../closure.js'
 import { hideDescendants } from '../hide.js'
 import { holdAllWithAncestors } from '../moves.js'
@@ -12,7 +13,7 @@ import { selectValues } from '../select-values.js'
 import { HIDING, unmeasured } from '../state.js'
 import { addCounts, knownRows, type Tally, typeOf } from '../tally.js'
 import { lateConflict, settleConflicts } from './restore-conflicts.js'
-import { Returning } from './returning.js'
+import { canReturnIn, type Lifted, Returning } from './returning.js'
 import { bringBack, type Outcome } from './reveal-statement.js'
 import type { Revealing } from './revealable.js'
 
@@ -21,10 +22,9 @@ async function holdHiding(call: Call, rows: RowIds): Promise<RowIds> {
   if (rows.size === 0) return rows
   await holdAllWithAncestors(call, rows)
   const given = [...rows].map(
-    ([table, ids]) => [table, sql`select unnest(${ids}::text[])`] as const,
+    ([table, ids]) => [table, sql`select unnest(${ids}::text[])::${raw(keyType(table))}`] as const,
   )
   const hiding = searchFrom(call.db, 'above', new Map(given), HIDING)
-  if (hiding.definitions.length === 0) return new Map()
   const lists = given.map(
     ([table]) => sql`to_json(array(select distinct id::text from (${hiding.ids(table)}) ids(id)))`,
   )
@@ -43,22 +43,17 @@ async function hideAgain({ call, tally }: Revealing, suspects: RowIds): Promise<
 }
 
 /** The part of the closure that bears on rows which can come back. */
-function returnable(
-  closure: Closure,
-  { root, restoring }: Pick<Revealing, 'root' | 'restoring'>,
-): Promise<Closure> {
-  // Without a root to restore, a row can return only if something can hide it by inheritance.
-  return closure
-    .toward((table) => Boolean(table.trash?.marker) || (table === root && restoring.size > 0))
-    .narrowed()
+function returnable(closure: Closure, lifted: Lifted): Promise<Closure> {
+  return closure.toward((table) => canReturnIn(lifted, table)).narrowed()
 }
 
 /** Brings back the closure's rows that have no cause in one snapshot, and locks the rest. */
 async function revealOnce(revealing: Revealing, whole: Closure): Promise<Outcome['stillHidden']> {
   const closure = await returnable(whole, revealing)
-  if (closure.tables.length === 0) return new Map()
+  if (!closure.tables.some((table) => canReturnIn(revealing, table))) return new Map()
   await settleConflicts(revealing, closure)
   const returning = new Returning(revealing, closure)
+  // The only root may have been left in the trash.
   if (returning.tables.length === 0) return new Map()
   const { stillHidden, lostParents } = await bringBack(revealing, returning).catch(
     (error: unknown) => {

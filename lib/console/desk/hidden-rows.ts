@@ -60,7 +60,7 @@ async function rowsUnder(call: Call, table: Table, rootId: Sql): Promise<Sql | u
   })
   return (
     typed &&
-    sql`with recursive ${walk.define([sql`select ${root}`])}
+    sql`with ${walk.define([sql`select ${root}`])}
       select type, id from (${typed}) typed where type is not null`
   )
 }
@@ -117,7 +117,7 @@ export async function aboveMatches(
       where ${and([inherits(table.base, 'c'), where('c')])}`
   })
   const { rows } = await db.run(
-    sql`with recursive ${walk.define(starts)} select place, array_agg(id0) from ${walk.rows} group by place`,
+    sql`with ${walk.define(starts)} select place, array_agg(id0) from ${walk.rows} group by place`,
   )
   return new Map((rows as [number, string[]][]).map(([place, ids]) => [walk.tableAt(place), ids]))
 }

@@ -1,8 +1,11 @@
 import type { Call } from '../../access/call.js'
-import { resourcesOf, visibleInTable } from '../../access/visibility.js'
+import { resourcesOf, unseenHidingRows, visibleInTable } from '../../access/visibility.js'
 import type { Counts } from '../../definition/context.js'
+import { cascadeGraph } from '../../model/cascade-graph.js'
+import type { Table } from '../../model/table.js'
+import { searchFrom } from '../../sql/ancestors.js'
 import { ROW } from '../../sql/row-alias.js'
-import { FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { and, FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { unmeasured } from '../../cascade/state.js'
 import { addCounts, typeOf } from '../../cascade/tally.js'
 import type { RealTable } from './real-tables.js'
@@ -30,11 +33,49 @@ export async function seenRows(call: Call, table: RealTable): Promise<Sql> {
   return (await visibleInTable(call, table.entity, 'with'))(ROW)
 }
 
+/** The same for all the rows of a removal. */
+export interface SeenRows {
+  /** For the statement's WITH. */
+  definitions: Sql[]
+  /** A condition on the row under `ROW`. */
+  in(table: RealTable): Sql
+}
+
+export async function seenInRemoval(call: Call, removal: Removal): Promise<SeenRows> {
+  if (call.trusted) return { definitions: [], in: () => TRUE }
+  const conditions = new Map<RealTable, Sql>()
+  const followers = new Map<Table, Sql>()
+  for (const table of removal.plan.tables) {
+    const { entity } = table
+    if (!entity || !isServed(call, table) || !cascadeGraph(call.em).isFollower(entity)) {
+      conditions.set(table, await seenRows(call, table))
+      continue
+    }
+    conditions.set(table, (await visibleInTable(call, entity, 'any'))(ROW))
+    const ids = sql`select ${raw(entity.key.at(ROW))} from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)}`
+    followers.set(entity, ids)
+  }
+  // Whether the caller may see what hides a follower is one search for them all, and not one for each table.
+  const search = await unseenHidingRows(call, [...followers.keys()])
+  const unseen = searchFrom(call.db, 'unseen', followers, search)
+  return {
+    definitions: unseen.definitions,
+    in(table) {
+      const { entity } = table
+      const seen = conditions.get(table) ?? FALSE
+      return entity && followers.has(entity)
+        ? and([seen, sql`not ${unseen.hasAncestor(entity, ROW)}`])
+        : seen
+    },
+  }
+}
+
 /** The rows that the removal would take, as far as the caller may see them. */
 export async function countRemoval(call: Call, removal: Removal): Promise<Counts> {
   const counted: [label: string, count: Sql][] = []
+  const seenByCaller = await seenInRemoval(call, removal)
   for (const table of removal.plan.tables) {
-    const seen = await seenRows(call, table)
+    const seen = seenByCaller.in(table)
     if (seen === FALSE || !isCounted(call, table)) continue
     counted.push([
       labelOf(call, table),
@@ -46,7 +87,7 @@ export async function countRemoval(call: Call, removal: Removal): Promise<Counts
     ', ',
   )
   const { rows } = await call.db.run(
-    sql`${removal.with()} select to_json(array[${selected}]::bigint[])`,
+    sql`${removal.with(...seenByCaller.definitions)} select to_json(array[${selected}]::bigint[])`,
   )
   const numbers = rows[0]?.[0] as number[]
   const counts: Counts = {}

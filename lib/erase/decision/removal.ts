@@ -52,7 +52,7 @@ export class Removal {
 
   /** Starts a statement that may use `ids`. The sets that it does not use are not computed. */
   with(...further: Sql[]): Sql {
-    return sql`with recursive ${join([...this.descent.definitions, ...further], ', ')}`
+    return sql`with ${join([...this.descent.definitions, ...further], ', ')}`
   }
 
   private get descent(): Descent<RealTable, Reference> {

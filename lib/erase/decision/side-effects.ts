@@ -12,7 +12,7 @@ import { and, FALSE, join, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js
 import { isCounted, labelOf, seenRows } from './counting.js'
 import { looseReferences, remedyFor } from './loose-references.js'
 import type { RealTable } from './real-tables.js'
-import { type Reference, refersInto } from './references.js'
+import { coincide, type Reference, refersInto } from './references.js'
 import type { Removal } from './removal.js'
 
 /** An effect, and the rows of one table that it is about. */
@@ -106,6 +106,8 @@ async function questionsAbout(call: Call, removal: Removal): Promise<Question[]>
   for (const reference of plan.references) {
     const { rule, parent } = reference
     if ((rule !== 'set null' && rule !== 'set default') || !plan.tables.includes(parent)) continue
+    // Along a declared cascade every row goes, and none is left to have its key cleared.
+    if (plan.takes.some((other) => other.edge && coincide(other, reference))) continue
     const outcome = `would be set to ${rule === 'set null' ? 'null' : 'its default'}.`
     questions.push(...(await stayingRows(call, removal, reference, 'keys-cleared', outcome)))
   }

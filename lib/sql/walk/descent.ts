@@ -23,7 +23,7 @@ export class Descent<T, E extends AnyEdge<T>> {
   readonly components: Component<T, E>[]
   /** Parents first. */
   readonly tables: T[]
-  /** For a WITH RECURSIVE. The sets that a statement does not use are not computed. */
+  /** For a WITH. The sets that a statement does not use are not computed. */
   readonly definitions: Sql[] = []
   private readonly places: Map<T, number>
 

@@ -88,7 +88,7 @@ export class Walk<T, E extends AnyEdge<T>> {
     })
   }
 
-  /** Defines the walk in a WITH RECURSIVE. Each of the starts selects entries, and then the carried columns. */
+  /** Defines the walk for a WITH. Each of the starts selects entries, and then the carried columns. */
   define(starts: readonly Sql[]): Sql {
     const { name, direction, carried = [] } = this.options
     const columns = raw(['place', ...this.idColumns, ...carried].join(', '))
@@ -96,10 +96,13 @@ export class Walk<T, E extends AnyEdge<T>> {
     const steps = this.inItsTable((table) =>
       direction === 'up' ? this.stepsUp(table) : this.stepsDown(table),
     )
-    if (!steps) return sql`${this.queryName}(${columns}) as (${start})`
+    const { queryName } = this
+    if (!steps) return sql`${queryName}(${columns}) as (${start})`
     const next = raw(['step.*', ...carried.map((column) => `${name}.${column}`)].join(', '))
-    return sql`${this.queryName}(${columns}) as (${start}
-      union select ${next} from ${this.rows}, lateral (${steps}) step(place, id0) where step.id0 is not null)`
+    // RECURSIVE stays in here. On a statement's own WITH it would slow the parsing of every other part.
+    return sql`${queryName} as (with recursive ${queryName}(${columns}) as (${start}
+      union select ${next} from ${this.rows}, lateral (${steps}) step(place, id0) where step.id0 is not null
+    ) table ${queryName})`
   }
 
   /** Reads the stored rows that the walk has reached, in its order. Undefined if no table has anything to read. */
@@ -112,6 +115,11 @@ export class Walk<T, E extends AnyEdge<T>> {
       ]
     })
     return selects && sql`select found.* from ${this.rows}, lateral (${selects}) found`
+  }
+
+  /** Selects the identities of the table's rows that the walk has reached. */
+  ids(table: T): Sql {
+    return sql`select ${raw(this.currentIdentity(table).join(', '))} from ${this.rows} where ${this.isIn(table)}`
   }
 
   /** The table's row under the alias is the one that the walk is at. */
