@@ -61,8 +61,8 @@ export type Link =
       typeColumn?: Column
       typeValue?: string
       orderColumn?: string
-      /** True when the relation has an `orderBy`, which a read follows in place of `orderColumn`. */
-      hasOrderBy?: boolean
+      /** True when the relation's `orderBy` wins over `orderColumn`. In the ORM it does, unless the members are loaded by a join. */
+      followsOrderBy?: boolean
       where?: object
     }
 

@@ -104,7 +104,7 @@ export function ownOrder(
   const key = (expression: SortKey['expression']): SortKey[] => [
     { name: '(own order)', descending: false, expression },
   ]
-  if (link.kind === 'pivot' && link.orderColumn !== undefined && !link.hasOrderBy)
+  if (link.kind === 'pivot' && link.orderColumn !== undefined && !link.followsOrderBy)
     return key({ kind: 'place', branch, sourceId: parent?.id })
   const ids = listedIds(branch, parent)
   return ids

@@ -51,7 +51,7 @@ const CASES: Record<string, [object, ...[string, string][]]> = {
 const Span = new EntitySchema<any>({
   name: 'Span',
   embeddable: true,
-  properties: { until: { type: 'datetime', nullable: true } },
+  properties: { until: { type: 'datetime', nullable: true }, share: { type: 'double' } },
 })
 const Lease = new EntitySchema<any>({
   name: 'Lease',
@@ -67,6 +67,7 @@ const Sample: EntitySchema<any> = new EntitySchema<any>({
   properties: {
     id: KEY,
     note: { type: 'string', nullable: true },
+    unloaded: { type: 'string', nullable: true, hydrate: false },
     ...(IS_7 && { rates: { type: types.double, array: true, nullable: true } }),
     ...Object.fromEntries(
       Object.entries(CASES).map(([name, [options]]) => [name, { ...options, nullable: true }]),
@@ -94,6 +95,14 @@ const { app } = await serve(t, orm, {
   resources: [
     samples('rows', { hydrate: false }),
     samples('entities', { hydrate: true, history: true }),
+    samples('noted', {
+      attributes: {
+        note: {
+          writable: true,
+          set: (sample: any, note: string) => (sample.data = { ...sample.data, note }),
+        },
+      },
+    }),
     samples('handled', { handlers: { update: (_: unknown, next: () => unknown) => next() } }),
     defineResource({
       type: 'leases',
@@ -150,16 +159,22 @@ for (const type of ['rows', 'entities'])
       }
   })
 
-t.test('infinity in an embeddable, and in a row that an eager relation brings along', async (t) => {
-  const sample = await insert('instant', 'infinity')
-  await query(
-    orm,
-    `insert into lease (id, span_until, sample_id) values (1, 'infinity', ${sample})`,
-  )
-  const response = await patch('leases', 1, '"note":"a"')
-  t.strictSame(response.json().data?.attributes, { note: 'a', span: { until: 'infinity' } })
-  t.strictSame(await column(orm, 'select span_until::text from lease'), ['infinity'])
-})
+t.test(
+  'odd values in an embeddable, and in a row that an eager relation brings along',
+  async (t) => {
+    const sample = await insert('instant', 'infinity')
+    await query(
+      orm,
+      `insert into lease (id, span_until, span_share, sample_id) values (1, 'infinity', 'NaN', ${sample})`,
+    )
+    const response = await patch('leases', 1, '"note":"a"')
+    t.strictSame(response.json().data?.attributes, {
+      note: 'a',
+      span: { until: 'infinity', share: 'NaN' },
+    })
+    t.strictSame(await column(orm, 'select span_until::text from lease'), ['infinity'])
+  },
+)
 
 t.test('an edit inside a JSON value keeps the digits of its numbers', async (t) => {
   const id = await insert('data', '{"ref": 812345678901234567, "note": "a"}')
@@ -172,6 +187,8 @@ t.test('an edit inside a JSON value keeps the digits of its numbers', async (t) 
     t.match(body, `"data":{"ref":812345678901234567,"note":"${note}"}`)
     t.equal(await stored('data', id), `{"ref": 812345678901234567, "note": "${note}"}`)
   }
+  await patch('noted', id, '"note":"by a setter"')
+  t.equal(await stored('data', id), '{"ref": 812345678901234567, "note": "by a setter"}')
   for (const [type, ref] of [
     ['rows', '812345678901234568'],
     ['handled', '812345678901234567'],
@@ -196,4 +213,10 @@ t.test('an array of doubles takes what it shows', { skip: !IS_7 }, async (t) => 
   t.equal((await patch('rows', id, `"rates":${JSON.stringify([...rates, 2])}`)).statusCode, 200)
   t.equal(await stored('rates', id), '{0.5,2}')
   t.equal((await patch('rows', id, '"rates":["half"]')).statusCode, 422)
+})
+
+t.test('an edit leaves the column of a property that is not hydrated alone', async (t) => {
+  const id = await insert('unloaded', 'kept')
+  t.equal((await patch('rows', id, '"note":"a"')).statusCode, 200)
+  t.equal(await stored('unloaded', id), 'kept')
 })

@@ -56,8 +56,11 @@ export const runsHere = ({ only }: { only?: number }): boolean => (only ?? MAJOR
 
 const typeOf = (meta: EntityMetadata): string => `${meta.className.toLowerCase()}s`
 const nameOf = (meta: EntityMetadata): any => (MAJOR === 6 ? meta.className : meta.class)
-const idOf = (entity: object): string =>
-  String(wrap(Reference.unwrapReference(entity), true).getPrimaryKey())
+/** A relation with `mapToPk` holds the key itself. */
+const idOf = (held: unknown): string =>
+  isScalar(held)
+    ? String(held)
+    : [wrap(Reference.unwrapReference(held as object), true).getPrimaryKeys()].flat().join('~')
 const asJson = (value: unknown): unknown => JSON.parse(JSON.stringify(value ?? null))
 const isScalar = (value: unknown): boolean => value !== null && typeof value !== 'object'
 

@@ -163,8 +163,7 @@ export function compileAttribute(
   if (definition.writable && !convertsItself) {
     if (
       property === undefined ||
-      column?.assignable === false ||
-      (owner.table && isGetterOnly(owner.table, property))
+      (column ? !column.assignable : owner.table && isGetterOnly(owner.table, property))
     ) {
       throw new DefinitionError(
         place,

@@ -65,6 +65,19 @@ function expressionOf(
   return (alias) => `${alias}.${name}`
 }
 
+/** As in the ORM, a value that the order does not list sorts as null. */
+function rankOf(
+  { customOrder }: EntityProperty,
+  at: Column['at'],
+  platform: Platform,
+): Column['rankAt'] {
+  if (!customOrder?.length) return undefined
+  const places = customOrder.map(
+    (value, place) => `when ${platform.quoteValue(value)} then ${place}`,
+  )
+  return (alias, schema) => `(case ${at(alias, schema)} ${places.join(' ')} end)`
+}
+
 /** A foreign key holds the same kind of value as the key that it points at. */
 function typedBy(prop: EntityProperty): EntityProperty {
   const isToOne = prop.kind === 'm:1' || prop.kind === '1:1'
@@ -84,6 +97,7 @@ export function describeColumn(
   const toJs = customType
     ? (stored: unknown): unknown => customType.convertToJSValue(plainToJs(stored), platform)
     : plainToJs
+  const at = expressionOf(meta, prop, platform)
   const { name } = prop
   return {
     property: name,
@@ -100,7 +114,8 @@ export function describeColumn(
       !prop.formula &&
       !prop.generated &&
       !(prop.primary && hasScalarKey(meta)),
-    at: expressionOf(meta, prop, platform),
+    at,
+    rankAt: rankOf(prop, at, platform),
     read:
       prop.ref && prop.kind === 'scalar'
         ? (record) => unwrapped(record[name])

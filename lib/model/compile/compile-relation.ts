@@ -92,6 +92,7 @@ function pivotLink(
   const [sourceColumn, targetColumn] = prop.owner ? ends : ends.reverse()
   const named = discriminatorOf(owner)
   const typeValue = named?.value ?? targetFor(owner, inverse.meta)?.value
+  const strategy: string = prop.strategy ?? em.config.get('loadStrategy')
   if (!sourceColumn || !targetColumn || (named && typeValue === undefined)) return undefined
   return {
     kind: 'pivot',
@@ -101,7 +102,7 @@ function pivotLink(
     targetColumn,
     ...(named && { typeColumn: discriminatorColumn(owner), typeValue }),
     orderColumn: orderColumnOf(pivot, owner),
-    hasOrderBy: prop.orderBy !== undefined,
+    followsOrderBy: prop.orderBy !== undefined && strategy !== 'joined',
     where: prop.where as object | undefined,
   }
 }

@@ -1,5 +1,5 @@
 // What PostgreSQL can store and a JavaScript value cannot hold as it is.
-import { ArrayType, type EntityProperty, type Platform } from '@mikro-orm/core'
+import { ArrayType, type EntityProperty, type Platform, Utils } from '@mikro-orm/core'
 import { parseStoredUtc } from '../../protocol/time.js'
 
 const LATEST = '+010000-01-01T00:00:00Z'
@@ -62,6 +62,10 @@ const isNonFinite = (value: unknown): boolean =>
 /** JSON has no `NaN` or `Infinity`. Shown as null, they would be erased when the record is sent back. */
 export function withNonFiniteAsText(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withNonFiniteAsText)
+  if (Utils.isPlainObject(value))
+    return Object.fromEntries(
+      Object.entries(value as object).map(([key, member]) => [key, withNonFiniteAsText(member)]),
+    )
   return isNonFinite(value) ? String(value) : value
 }
 

@@ -53,10 +53,7 @@ function unknownAmong(options: readonly SetOption[]): Objection[] {
 /** What start-up has to say about the settings and these entities. */
 export function objectionsTo(em: EntityManager, entities: Iterable<EntityMetadata>): Objection[] {
   const options = [...settingsOf(em), ...[...entities].flatMap((meta) => optionsOf(em, meta))]
-  return [
-    ...options.flatMap(limitsMet),
-    ...unknownAmong(options.filter(({ family }) => family !== 'property')),
-  ]
+  return [...options.flatMap(limitsMet), ...unknownAmong(options)]
 }
 
 /**

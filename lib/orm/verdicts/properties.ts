@@ -107,7 +107,15 @@ export const PROPERTY_OPTIONS: Verdicts<Name, PropertyUse> = {
   fieldName: honoured(),
   fieldNames: honoured(),
   type: honoured(),
-  runtimeType: honoured(),
+  runtimeType: honoured({
+    limits: [
+      {
+        effect: 'A boolean property over a column of numbers or text shows what the column holds.',
+        remedy: 'Make the column a boolean, or give the attribute a `get`.',
+        startUp: 'passes',
+      },
+    ],
+  }),
   columnType: honoured(),
   columnTypes: honoured(),
   length: honoured(),
@@ -282,9 +290,7 @@ export const PROPERTY_OPTIONS: Verdicts<Name, PropertyUse> = {
     startUp: 'warns',
     when: 'by resource',
   }),
-  strategy: noBearing(
-    'It decides by which statements the ORM loads a relation, and not what it finds.',
-  ),
+  strategy: honoured(),
 
   check: SCHEMA_ONLY,
   comment: SCHEMA_ONLY,

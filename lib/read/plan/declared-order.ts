@@ -15,6 +15,7 @@ function keysOf(target: Resource, orderBy: object | undefined): DeclaredKey[] | 
     .flatMap((each) => Object.entries<unknown>(each as never))) {
     const column = target.table?.columns.get(member)
     if (!column || typeof direction === 'object') return undefined
+    const at = column.rankAt ?? column.at
     const words = String(direction).toLowerCase()
     const nulls = /nulls.(first|last)/.exec(words)?.[1]
     if (nulls)
@@ -23,13 +24,13 @@ function keysOf(target: Resource, orderBy: object | undefined): DeclaredKey[] | 
         descending: nulls === 'first',
         expression: {
           kind: 'sql',
-          sql: (alias: string, schema?: string) => `${column.at(alias, schema)} is null`,
+          sql: (alias: string, schema?: string) => `${at(alias, schema)} is null`,
         },
       })
     keys.push({
       name: `(${member})`,
       descending: /^(desc|-1)/.test(words),
-      expression: { kind: 'sql', sql: column.at },
+      expression: { kind: 'sql', sql: at },
     })
   }
   return keys

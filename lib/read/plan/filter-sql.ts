@@ -8,6 +8,7 @@ import { compareId, hasIds } from '../../sql/keys.js'
 import { hasId } from './ids.js'
 import { branchJoin, fromMembers, memberAlias } from './related-sql.js'
 import { encode } from '../../model/values/value-type.js'
+import { collationForPatterns } from '../../database/catalog/collations.js'
 
 type ValueFilter = Extract<Filter, { kind: 'value' }>
 
@@ -34,7 +35,8 @@ function compareInstant(
   }[operator]
 }
 
-function valueSql({ em }: Database, filter: ValueFilter, alias: string): Sql {
+function valueSql(db: Database, filter: ValueFilter, alias: string): Sql {
+  const { em } = db
   const { attribute, operator, values } = filter
   const column = attribute.column as Column
   const at = raw(column.at(alias, em.schema))
@@ -44,7 +46,8 @@ function valueSql({ em }: Database, filter: ValueFilter, alias: string): Sql {
       (value) =>
         `${operator === 'contains' ? '%' : ''}${String(value).replace(/[\\%_]/g, '\\$&')}%`,
     )
-    return or(patterns.map((pattern) => sql`${at}::text ilike ${pattern}`))
+    const collation = raw(collationForPatterns(db, column))
+    return or(patterns.map((pattern) => sql`${at}::text${collation} ilike ${pattern}`))
   }
   const positive = operator === 'ne' ? 'eq' : operator
   // A wider type, so that a number beyond the column's range compares instead of failing.

@@ -66,7 +66,7 @@ export function memberOrder(
 ): Sql {
   const { link, source, target } = branch
   const member = memberAlias(alias)
-  if (link.kind === 'pivot' && link.orderColumn && !link.hasOrderBy)
+  if (link.kind === 'pivot' && link.orderColumn && !link.followsOrderBy)
     return placeInPivot(db, branch, idAt(source as TableResource, alias), member)
   const declared = declaredOrder(relationship, branch).map(({ expression, descending }) =>
     raw(expression.sql(member, db.em.schema) + (descending ? ' desc' : '')),

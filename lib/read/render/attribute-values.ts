@@ -127,7 +127,9 @@ async function withoutHiddenLinks(
 function storedReader({ column, serialized, value, read }: Attribute): ValueReader {
   const encoded: ValueReader = ({ record }) => encode(read(record))
   if (!column || serialized) return encoded
-  if (['number', 'decimal'].includes((value.item ?? value).kind))
+  // An embedded value has no column of its own, and may have such a number in a member.
+  const isEmbedded = column.name === '' && value.kind === 'json'
+  if (isEmbedded || ['number', 'decimal'].includes((value.item ?? value).kind))
     return (item) => withNonFiniteAsText(encoded(item))
   if (column.value.kind !== 'json') return encoded
   return (item) => exactJsonOf(item.record)?.get(column.property) ?? encoded(item)

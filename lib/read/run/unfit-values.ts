@@ -129,15 +129,31 @@ export async function mendTimes(
   }
 }
 
-/** A flush would write `NaN` back as broken SQL, and refuse a label that the entity does not list. Both become undefined. */
+/** A flush would write `NaN` back as broken SQL, and refuse a label that the entity does not list. */
+function isUnflushable(em: EntityManager, prop: EntityProperty, value: unknown): boolean {
+  if (Number.isNaN(value)) return true
+  if (value == null || !prop.enum || prop.array || !prop.items?.length) return false
+  return !prop.items.includes(value as string) && checksLabels(em)
+}
+
+/** Makes a flush pass over the values that it cannot write, and those that the entity was never given. */
 export function leaveOutUnflushable(em: EntityManager, entities: readonly AnyRecord[]): void {
-  for (const entity of withEager(entities, em).flat())
-    for (const prop of storedScalars(metaOf(entity))) {
-      if (!prop.enum && prop.runtimeType !== 'number') continue
-      const value = valueOf(entity, prop)
-      const isUnlisted =
-        value != null && !prop.array && prop.items?.length && !prop.items.includes(value as string)
-      if (Number.isNaN(value) || (isUnlisted && checksLabels(em)))
+  for (const entity of withEager(entities, em).flat()) {
+    const meta = metaOf(entity)
+    for (const prop of storedScalars(meta))
+      if (
+        (prop.enum || prop.runtimeType === 'number') &&
+        isUnflushable(em, prop, valueOf(entity, prop))
+      )
         putAsLoaded(em, entity, prop, undefined)
-    }
+    // The ORM takes a property with `hydrate: false` for one that was emptied, and would clear its column.
+    for (const { name, hydrate, kind } of meta.props)
+      if (
+        hydrate === false &&
+        kind === 'scalar' &&
+        name !== meta.root.discriminatorColumn &&
+        entity[name] === undefined
+      )
+        Reflect.deleteProperty(snapshotOf(entity) ?? {}, name)
+  }
 }

@@ -29,6 +29,7 @@ import type { Proposal } from '../changes/validate.js'
 import { refuseContradictions, refuseOtherId } from './composed-keys.js'
 import { primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 import { forgetEntity } from '../../orm/unit-of-work/identity-map.js'
+import { keepSentDigits, keepStoredDigits } from './exact-json.js'
 
 /** What the holder's property takes to point at a resource: a reference for a relation, otherwise the bare id. */
 function pointerValue(
@@ -180,12 +181,14 @@ export async function tableDraft(
   const entity = current
     ? ((await loadEntities(call, resource, [current.id])).get(current.id) as AnyRecord)
     : (made?.entity as AnyRecord)
+  if (current) keepStoredDigits(em, entity, current.record)
   const release = current && holdChanges(em, entity)
   return {
     entity,
     assign({ property = '', column }, value) {
       const prop = table.meta.properties[property]
       if (column) protectTextArray(em, entity, column, value)
+      keepSentDigits(em, entity, property, value)
       if (made?.settled.has(property) && entity[property] !== undefined) return
       if (prop?.kind === 'embedded')
         em.assign(entity, { [property]: value } as never, {

@@ -3,8 +3,6 @@ import type { EventSubscriber } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Column } from '../../model/table.js'
 import { subscribeOwn } from '../../orm/flushes.js'
-import type { AnyRecord } from '../../model/model.js'
-import { keepSentDigits } from './exact-json.js'
 
 const GARBLED = /^\s|\s$|^null$|\p{Control}/iu
 
@@ -33,7 +31,6 @@ export function protectTextArray(
   column: Column,
   items: unknown,
 ): void {
-  keepSentDigits(em, entity as AnyRecord, column.property, items)
   if (column.value.opaque || !column.sqlType.endsWith('[]')) return
   if (
     !Array.isArray(items) ||
