@@ -7,6 +7,14 @@ type Find = (entity: unknown, where: unknown, options?: object) => unknown
 
 const FRESH = { cache: false, disableIdentityMap: false }
 
+function freshMethods(em: EntityManager): object {
+  const find = em.find.bind(em) as Find
+  const findFresh: Find = (entity, where, options) => find(entity, where, { ...options, ...FRESH })
+  // In MikroORM 7.0 the statement of a find asks the cache again, whatever the find's options say.
+  const nothing = (): Promise<void> => Promise.resolve()
+  return { find: findFresh, tryCache: nothing, storeCache: nothing }
+}
+
 /** How many loads are under way on each EntityManager. */
 const running = new WeakMap<EntityManager, number>()
 
@@ -17,18 +25,13 @@ export async function loadFresh<T>(given: EntityManager, load: () => Promise<T>)
 
   const em = given.getContext(false)
   const others = running.get(em) ?? 0
-  if (others === 0) {
-    const find = em.find.bind(em) as Find
-    const findFresh: Find = (entity, where, options) =>
-      find(entity, where, { ...options, ...FRESH })
-    Object.assign(em, { find: findFresh })
-  }
+  if (others === 0) Object.assign(em, freshMethods(em))
   running.set(em, others + 1)
   try {
     return await load()
   } finally {
     const left = (running.get(em) ?? 1) - 1
     running.set(em, left)
-    if (left === 0) Reflect.deleteProperty(em, 'find')
+    if (left === 0) for (const name in freshMethods(em)) Reflect.deleteProperty(em, name)
   }
 }

@@ -1,10 +1,13 @@
 // The model that the cases of settings, entities and filters share: things on shelves, with tags.
-import { EntitySchema } from '@mikro-orm/core'
+import { EntitySchema, Utils } from '@mikro-orm/core'
 import { softDeletable } from 'fastify-jsonapi-softdelete'
 import type { Test } from 'tap'
 import { ID, type OptionCase, type Scene } from './harness.js'
 
 type Values = Record<string, any>
+
+/** False on the lowest versions that the peer range allows, which lack some options. */
+export const IS_7_2 = Utils.getORMVersion().localeCompare('7.2', 'en', { numeric: true }) >= 0
 
 export function entity(name: string, properties: Values, options: Values = {}): EntitySchema<any> {
   return new EntitySchema<any>({ name, properties: { id: ID, ...properties }, ...options })

@@ -1,6 +1,6 @@
 import { EntitySchema } from '@mikro-orm/core'
 import { ID, MAJOR, type OptionCase } from '../harness.js'
-import { entity, lists, plain, SHOP, shop } from '../things.js'
+import { entity, IS_7_2, lists, plain, SHOP, shop } from '../things.js'
 
 const TITLE = { title: { type: 'string' } }
 
@@ -151,6 +151,8 @@ export default [
     covers: ['entity.discriminatorColumn', 'entity.discriminatorValue'],
     ...PETS,
     entities: () => pets({ discriminatorColumn: 'kind' }, { discriminatorValue: 'hound' }),
+    // MikroORM 7.0 itself finds no subclasses from a root that is a schema without a class.
+    resources: MAJOR === 7 && !IS_7_2 ? { pets: null } : {},
     check: lists('/dogs', '1 2'),
   },
   {

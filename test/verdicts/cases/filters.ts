@@ -1,6 +1,6 @@
 import { raw } from '@mikro-orm/core'
 import { MAJOR, type OptionCase } from '../harness.js'
-import { lists, plain, SHOP, shop } from '../things.js'
+import { IS_7_2, lists, plain, SHOP, shop } from '../things.js'
 
 const filters = (filter: object) => ({
   filters: { chosen: { name: 'chosen', default: true, ...filter } },
@@ -111,6 +111,6 @@ export default [
       staged: { type: 'string', formula: () => "current_setting('mikro.chosen.skipped', true)" },
     }),
     em: withParameters,
-    check: lists('/things?filter[staged]=c', '1 3'),
+    check: lists(IS_7_2 ? '/things?filter[staged]=c' : '/things', '1 3'),
   },
 ] satisfies OptionCase[]

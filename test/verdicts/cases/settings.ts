@@ -8,7 +8,7 @@ import {
 } from '@mikro-orm/core'
 import { EntityManager, PostgreSqlDriver } from '@mikro-orm/postgresql'
 import { ID, MAJOR, type OptionCase, type Scene } from '../harness.js'
-import { entity, idsAt, lists, plain, SHOP, shop } from '../things.js'
+import { entity, idsAt, IS_7_2, lists, plain, SHOP, shop } from '../things.js'
 
 /** The shop under these settings, which it covers. */
 function shopWith(settings: Record<string, unknown>, more: Partial<OptionCase> = {}): OptionCase {
@@ -20,8 +20,8 @@ function plainWith(settings: Record<string, unknown>, more: Partial<OptionCase> 
   return shopWith(settings, { toEntity: undefined, ...plain(), ...more })
 }
 
-/** With that strategy MikroORM 6 itself loses the inverse side of a one-to-one to a filtered entity. */
-const BY_SELECT_IN = MAJOR === 6 ? { relationships: { showpiece: null } } : {}
+/** With that strategy an older MikroORM itself loses the inverse side of a one-to-one to a filtered entity. */
+const BY_SELECT_IN = IS_7_2 ? {} : { relationships: { showpiece: null } }
 
 const retitle = ({ api }: Scene, title: string) =>
   api.patch('/things/1', { data: { type: 'things', id: '1', attributes: { title } } })
@@ -235,7 +235,8 @@ export default [
     },
   ),
   plainWith({ disableIdentityMap: true }, { name: 'as plain rows' }),
-  ...[60_000, ['one key for all', 60_000]].map((global) =>
+  // MikroORM 7.0 cannot switch the cache off for the finds that the API is compared with.
+  ...(MAJOR === 7 && !IS_7_2 ? [] : [60_000, ['one key for all', 60_000]]).map((global) =>
     shopWith(
       { resultCache: { global } },
       {
@@ -405,7 +406,7 @@ export default [
     },
     { ...withSession, check: showsTenant },
   ),
-  ...['transaction', 'connection'].map((sessionContext) =>
+  ...(IS_7_2 ? ['transaction', 'connection'] : []).map((sessionContext) =>
     plainWith(
       { sessionContext },
       {
@@ -423,7 +424,9 @@ export default [
     ),
   ),
   plainWith({ onCreateConnection: setTenant }, { only: 7, ...withSession, check: showsTenant }),
-  plainWith({ onReserveConnection: setTenant }, { only: 7, ...withSession, check: showsTenant }),
+  ...(IS_7_2
+    ? [plainWith({ onReserveConnection: setTenant }, { ...withSession, check: showsTenant })]
+    : []),
   shopWith({ pool: { min: 1, max: 1 }, allowGlobalContext: true }),
   ...[true, false].map((preferReadReplicas): OptionCase => ({
     ...withSession,
