@@ -8,15 +8,15 @@ import { SETTINGS } from './settings.js'
 import { DERIVED_FROM_TYPE, TYPE_OPTIONS } from './types.js'
 import type { EntityUse, PropertyUse, Use, Verdict } from './verdict.js'
 
-export const VERDICTS = {
+export type Family = 'setting' | 'entity' | 'property' | 'filter' | 'type'
+
+export const VERDICTS: Record<Family, Record<string, Verdict<never>>> = {
   setting: SETTINGS,
   entity: ENTITY_OPTIONS,
   property: PROPERTY_OPTIONS,
   filter: FILTER_OPTIONS,
   type: TYPE_OPTIONS,
 }
-
-export type Family = keyof typeof VERDICTS
 
 const DERIVED: Partial<Record<Family, readonly string[]>> = {
   entity: DERIVED_FROM_ENTITY,
