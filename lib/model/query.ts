@@ -134,8 +134,8 @@ export interface Selection {
 
 /** What is read of a source's records. */
 export type Projection =
-  /** For the plugin's own use, as before a write. */
-  | { kind: 'lookup'; related: RelatedData }
+  /** For the plugin's own use, as before a write. With `idsOnly`, a table's records hold nothing but their key. */
+  | { kind: 'lookup'; related: RelatedData; idsOnly?: true }
   | {
       kind: 'document'
       selection: Selection

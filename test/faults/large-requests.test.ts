@@ -61,6 +61,7 @@ t.test('a batch whose results are too large is refused, and undone', async (t) =
 })
 
 t.test('what fits is served', async (t) => {
+  t.equal((await ask('/scrolls/1/relationships/notes')).document.data.length, 300)
   t.equal((await ask('/notes?page[size]=31')).document.data.length, 31)
   t.equal(
     (await ask('/scrolls/1?include=notes&fields[notes]=parent')).document.included.length,
@@ -94,6 +95,13 @@ t.test('the limits hold at their maximum, all at once', async (t) => {
   ]
   const { status, document } = await ask(`/notes?${query.join('&')}`)
   t.strictSame([status, document.errors, document.data?.length], [200, undefined, 100])
+})
+
+t.test('filters that are planned on their own pick the same rows', async (t) => {
+  const ids = async (query: string) =>
+    (await ask(`/notes?${query}&fields[notes]=parent`)).document.data.map(({ id }) => id)
+  const notThat = hops(9, 'parent][ne', '2001')
+  t.strictSame(await ids(`${notThat}&filter[and][9][seen.id]=2000,2001`), ['2003'])
 })
 
 t.test('a body full of faults gets a short answer', async (t) => {

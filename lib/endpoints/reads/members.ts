@@ -17,7 +17,7 @@ import {
 } from '../../read/parse/pages.js'
 import { type DocumentQuery, readDocument, type Reading } from '../../read/read.js'
 import { onePage, type Page } from '../../read/run/batch.js'
-import { lookUp, requireResource, trashedAtOwnUrl } from '../../read/run/look-ups.js'
+import { lookUpIds, requireResource, trashedAtOwnUrl } from '../../read/run/look-ups.js'
 import { byIds, idsByType, membersOf, ownOrder } from '../../read/sources.js'
 import type { Branch, LoadedResource, Relationship, Resource } from '../../model/model.js'
 import { type ListQuery, type Selection, targetsOf, type Trashed } from '../../model/query.js'
@@ -87,7 +87,7 @@ async function filteredLinkage(
       ownOrder(relationship, branch, parent),
     )
     const list = { ...query, limit, trashed: memberState(relationship, query) }
-    return lookUp(call, membersOf(branch, parent, list)).catch((error: unknown) => {
+    return lookUpIds(call, membersOf(branch, parent, list)).catch((error: unknown) => {
       throw blameParameters(parameters, error)
     })
   })
@@ -180,14 +180,14 @@ export async function readMembers(
   return { ...reading, page: { ...reading.page, ...extent } }
 }
 
-/** The members' records alone, for linkage. */
+/** The members' ids alone, for linkage. */
 export async function lookUpMembers(
   { call }: ApiRequest,
   { sources, order, explain, extent }: Members,
 ): Promise<Page> {
   const pages: Page[] = []
   try {
-    for (const source of sources) pages.push(await lookUp(call, source))
+    for (const source of sources) pages.push(await lookUpIds(call, source))
   } catch (error) {
     throw explain ? explain(error) : error
   }

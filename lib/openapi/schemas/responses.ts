@@ -44,6 +44,13 @@ export const META = {
       counts: COUNTS,
       trashBlockedBy: blockers('trash'),
       forceDeleteCounts: COUNTS,
+      forceDeleteEffects: arrayOf(
+        object({ code: STRING, type: STRING, field: STRING, count: COUNT, detail: STRING }),
+        {
+          description:
+            'The links that it would remove, the keys that it would clear and the orphans that it would leave.',
+        },
+      ),
       blockedBy: blockers('force delete'),
     },
     ['counts'],

@@ -3,7 +3,7 @@ import { type Access, decided } from '../../access/decide.js'
 import type { Database } from '../../database/database.js'
 import type { Branch, TableResource } from '../../model/model.js'
 import type { Lock, Parents, Projection, Source, SourceOf } from '../../model/query.js'
-import { and, raw, Sql, sql, TRUE } from '../../sql/sql.js'
+import { and, raw, Sql, sql, TRUE, WITHOUT_JIT } from '../../sql/sql.js'
 import { filterSql } from './filter-sql.js'
 import { hasId, idAt } from './ids.js'
 import { ROW } from '../../sql/row-alias.js'
@@ -120,7 +120,7 @@ function pageClause(
     ...filters.map((filter) => {
       const passes = filterSql(db, access, filter, ROW)
       // Under IS TRUE a subquery stays one, where PostgreSQL would otherwise make a join of it.
-      return access.apart.has(filter) ? sql`(${passes}) is true` : passes
+      return access.apart.has(filter) ? sql`${raw(WITHOUT_JIT)} (${passes}) is true` : passes
     }),
   ])
   const forward = orderKeys(db, access, sort, ROW)

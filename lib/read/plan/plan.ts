@@ -73,7 +73,7 @@ const documentKey = remembered((projection: DocumentProjection): string => {
 
 function projectionKey(projection: Projection): string {
   if (projection.kind === 'document') return documentKey(projection)
-  return `lookup ${listKey(projection.related.linkage)} ${listKey(projection.related.counts)}`
+  return `${projection.idsOnly ? 'ids' : 'lookup'} ${listKey(projection.related.linkage)} ${listKey(projection.related.counts)}`
 }
 
 function accessShape(access: Access, projection: Projection, parameters: Parameters): AccessShape {

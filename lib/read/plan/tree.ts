@@ -134,7 +134,8 @@ function columnsOf(
   shown: readonly Field[],
   mayBeTrashed: boolean,
 ): RecordColumn[] {
-  if (projection.kind === 'lookup' || projection.hooked) return recordColumns(resource)
+  if (projection.kind === 'lookup') return recordColumns(resource, projection.idsOnly && [])
+  if (projection.hooked) return recordColumns(resource)
   const attributes = projection.single
     ? [...resource.attributes.values()]
     : shown.filter((field) => field.kind === 'attribute')

@@ -20,7 +20,7 @@ import { notFound } from '../../protocol/errors.js'
 import { planRead } from '../plan/plan.js'
 import { byIds, idsByType, wholeList } from '../sources.js'
 import { inOrderOf, type Page } from './batch.js'
-import { RECORDS_ONLY, runPlan, tooManyToFollow } from './run-plan.js'
+import { IDS_ONLY, RECORDS_ONLY, runPlan, tooManyToFollow } from './run-plan.js'
 import { lockRecords } from './store-records.js'
 
 export interface FindOptions {
@@ -29,10 +29,18 @@ export interface FindOptions {
   lock?: Lock
 }
 
-export async function lookUp(call: Call, source: FirstSource, related = NO_RELATED): Promise<Page> {
-  const projection: Projection = related === NO_RELATED ? RECORDS_ONLY : { kind: 'lookup', related }
+async function project(call: Call, source: FirstSource, projection: Projection): Promise<Page> {
   const access = await decide(call, [source], projection)
   return runPlan(call, planRead(call, source, projection, access))
+}
+
+export function lookUp(call: Call, source: FirstSource, related = NO_RELATED): Promise<Page> {
+  return project(call, source, related === NO_RELATED ? RECORDS_ONLY : { kind: 'lookup', related })
+}
+
+/** For linkage, whose cost must not follow the size of the rows. */
+export function lookUpIds(call: Call, source: FirstSource): Promise<Page> {
+  return project(call, source, IDS_ONLY)
 }
 
 async function lockRows(call: Call, source: SourceOf<'ids'>): Promise<LoadedResource[]> {

@@ -25,6 +25,7 @@ import type { Identifier } from '../../protocol/documents.js'
 import { computedLinkOf, computedMembers, computeMembers } from './related/computed-members.js'
 
 export const RECORDS_ONLY: Projection = { kind: 'lookup', related: NO_RELATED }
+export const IDS_ONLY: Projection = { kind: 'lookup', related: NO_RELATED, idsOnly: true }
 
 export async function runPlan(call: Call, bound: BoundPlan): Promise<Batch> {
   const { plan, values, source, projection, access } = bound
@@ -45,7 +46,7 @@ export async function runPlan(call: Call, bound: BoundPlan): Promise<Batch> {
       source.kind === 'ids' && source.ids.length === 1 && plan.root.joins.length === 0
     const rows = await call.db.rows(bind(plan, values), isOneRow ? undefined : access.allowance)
     batch = toBatch(plan, source, rows, call.api.limits)
-    if (resource.hydrate && source.kind !== 'parents')
+    if (resource.hydrate && source.kind !== 'parents' && projection !== IDS_ONLY)
       await hydrate(call, plan.root.resource, batch.items)
   }
   if (crossesStores(plan.root.related))
@@ -80,7 +81,7 @@ async function visibleIds(
   for (let start = 0; start < all.length; start += size) {
     const ids = all.slice(start, start + size)
     const source: Source = { kind: 'members', resource: branch.target, ids, branch }
-    for (const { id } of (await readMore(call, access, source, RECORDS_ONLY)).items) seen.add(id)
+    for (const { id } of (await readMore(call, access, source, IDS_ONLY)).items) seen.add(id)
   }
   return seen
 }
