@@ -1,7 +1,8 @@
 import { channel } from 'node:diagnostics_channel'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import type { Plugin } from './http/plugin-type.js'
 import { createApi } from './api.js'
 import { loadTypeBox } from './model/values/typebox.js'
 import { routeTable } from './endpoints/routes.js'
@@ -129,7 +130,7 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
  * @example
  * await app.register(jsonapi, { prefix: '/api/v1', orm, resources: [posts, tags] })
  */
-export const jsonapi: FastifyPluginAsync<JsonApiOptions> = fastifyPlugin(register, {
+export const jsonapi = fastifyPlugin(register, {
   name: 'fastify-jsonapi-softdelete',
   fastify: '5.x',
-})
+}) as Plugin<JsonApiOptions>

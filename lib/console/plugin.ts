@@ -1,5 +1,6 @@
-import type { FastifyInstance, FastifyPluginAsync, RouteShorthandOptions } from 'fastify'
+import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import type { Plugin } from '../http/plugin-type.js'
 import { registrationOf } from '../http/decorator.js'
 import { splitUrl } from '../http/urls.js'
 import { DefinitionError } from '../definition/definition-error.js'
@@ -85,7 +86,7 @@ async function register(app: FastifyInstance, options: ConsoleOptions): Promise<
  * @example
  * await app.register(jsonapiConsole, { loginUrl: '/auth/login' })
  */
-export const jsonapiConsole: FastifyPluginAsync<ConsoleOptions> = fastifyPlugin(register, {
+export const jsonapiConsole = fastifyPlugin(register, {
   name: 'fastify-jsonapi-softdelete/console',
   fastify: '5.x',
-})
+}) as Plugin<ConsoleOptions>

@@ -22,7 +22,8 @@ import { sendError } from './errors.js'
 import { sendAnswer } from './send.js'
 import { banGuard, type Session, sessionOf } from './session.js'
 import { drainOnClose, type Handlers } from './shutdown.js'
-import { answerUnrouted } from './unrouted.js'
+import { addWithoutClashes } from './route-clashes.js'
+import { answerUnrouted, rootOf } from './unrouted.js'
 import { splitUrl, urlsOf } from './urls.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'
 
@@ -164,6 +165,8 @@ export function mount(app: FastifyInstance, api: Api, routes: readonly Route[]):
   useJsonApiParser(app, api.limits)
   app.setErrorHandler((error, request, reply) => sendError(api, error, request, reply, true))
   const handlers = drainOnClose(app)
-  for (const route of routes) app.route(fastifyRoute(api, route, handlers))
+  addWithoutClashes({ app, root: rootOf(app) }, routes, (route) =>
+    app.route(fastifyRoute(api, route, handlers)),
+  )
   answerUnrouted(app, api, routes)
 }

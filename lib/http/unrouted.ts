@@ -96,7 +96,7 @@ function ownerOf(mounted: readonly Mounted[], request: FastifyRequest): Mounted 
 }
 
 /** An encapsulated instance inherits from its parent. */
-function rootOf(app: FastifyInstance): FastifyInstance {
+export function rootOf(app: FastifyInstance): FastifyInstance {
   const parent = Object.getPrototypeOf(app) as Partial<FastifyInstance> | null
   return parent?.server === app.server ? rootOf(parent as FastifyInstance) : app
 }

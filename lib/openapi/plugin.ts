@@ -1,6 +1,7 @@
 import { channel } from 'node:diagnostics_channel'
-import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import type { Plugin } from '../http/plugin-type.js'
 import { isKnown, notModified, setCacheHeaders } from '../http/caching.js'
 import { type Registration, registrationOf } from '../http/decorator.js'
 import type { RouteOptions } from '../definition/resource/definition.js'
@@ -139,7 +140,7 @@ async function register(app: FastifyInstance, options: OpenApiOptions): Promise<
  * @example
  * await app.register(jsonapiOpenApi, { info: { title: 'Blog', version: '1.0.0' } })
  */
-export const jsonapiOpenApi: FastifyPluginAsync<OpenApiOptions> = fastifyPlugin(register, {
+export const jsonapiOpenApi = fastifyPlugin(register, {
   name: 'fastify-jsonapi-softdelete-openapi',
   fastify: '5.x',
-})
+}) as Plugin<OpenApiOptions>

@@ -20,9 +20,9 @@ const pages = (
     ? names
     : ['README.md', ...readdirSync('docs').filter((name) => name.endsWith('.md'))]
 ).map(findPage)
-// The tutorial's files import each other. test/package compiles and runs them as a project.
+// The files of these pages import each other. test/package compiles and runs them as projects.
 const samples = pages
-  .filter((page) => page !== 'docs/tutorial.md')
+  .filter((page) => !['docs/tutorial.md', 'docs/nestjs.md'].includes(page))
   .flatMap((page) => readPage(page).samples)
 const faults = [...checkSamples(samples), ...pages.flatMap(brokenLinks), ...optionsWithoutComment()]
 

@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url'
 import t from 'tap'
 import { readPage } from '../docs/pages.js'
 import { tryCommand } from './command.js'
+import { followNestGuide } from './nestjs.js'
 import { followTutorial } from './tutorial.js'
 import { attempt, copyCheckout, install, installNode, run, startProgram } from './workshop.js'
 
@@ -198,5 +199,6 @@ for (const [index, { title, from, node, orm, packages }] of lanes.entries()) {
     })
     if (from === tarball)
       await t.test('the tutorial', (t) => followTutorial(t, app, readmePackages, node))
+    if (index === 0) await t.test('NestJS', (t) => followNestGuide(t, app, node))
   })
 }
