@@ -51,7 +51,11 @@ const CASES: Record<string, [object, ...[string, string][]]> = {
 const Span = new EntitySchema<any>({
   name: 'Span',
   embeddable: true,
-  properties: { until: { type: 'datetime', nullable: true }, share: { type: 'double' } },
+  properties: {
+    until: { type: 'datetime', nullable: true },
+    share: { type: 'double' },
+    extra: { type: 'json', nullable: true },
+  },
 })
 const Lease = new EntitySchema<any>({
   name: 'Lease',
@@ -170,11 +174,23 @@ t.test(
     const response = await patch('leases', 1, '"note":"a"')
     t.strictSame(response.json().data?.attributes, {
       note: 'a',
-      span: { until: 'infinity', share: 'NaN' },
+      span: { until: 'infinity', share: 'NaN', extra: null },
     })
     t.strictSame(await column(orm, 'select span_until::text from lease'), ['infinity'])
   },
 )
+
+t.test('an edit of an embedded value that would round a number in it is refused', async (t) => {
+  const sample = await insert('note', 'a')
+  await query(
+    orm,
+    `insert into lease (id, span_share, span_extra, sample_id) values (2, 1, '[812345678901234567]', ${sample})`,
+  )
+  const edit = (extra: string) => patch('leases', 2, `"span":{"share":2,"extra":[${extra}]}`)
+  const [error] = (await edit('812345678901234600')).json().errors
+  t.strictSame([error.status, error.source.pointer], ['422', '/data/attributes/span/extra/0'])
+  t.equal((await edit('"812345678901234567"')).statusCode, 200)
+})
 
 t.test('an edit inside a JSON value keeps the digits of its numbers', async (t) => {
   const id = await insert('data', '{"ref": 812345678901234567, "note": "a"}')

@@ -20,7 +20,7 @@ import { type Input, pointerOf } from './input.js'
 import { withKeptLinks } from './kept-links.js'
 import { AmbiguousItem, unmask } from './unmask.js'
 import { mayWrite, readOnly } from './writable.js'
-import { rounded, withStoredDigits } from './stored-digits.js'
+import { refuseRoundedEcho, rounded, withStoredDigits } from './stored-digits.js'
 
 function isSame({ value: { kind } }: Attribute, given: unknown, shown: unknown): boolean {
   if (kind === 'instant' && typeof given === 'string' && typeof shown === 'string') {
@@ -36,7 +36,7 @@ async function shownValue(
   current: LoadedResource | undefined,
 ): Promise<unknown> {
   if (!current || !shows(await fieldAccess(call, attribute), current.record)) return undefined
-  return (await valueReader(call, attribute, [current]))(current)
+  return (await valueReader(call, attribute, [current]))(current) ?? null
 }
 
 /** Only a value that the caller sees has a say in how keys are spelt. */
@@ -131,18 +131,18 @@ export async function changedAttributes(
     const given = rounded(
       attribute.keys ? await withStoredKeys(call, attribute, sent, current) : sent,
     )
-    if (await mayWrite(call, attribute, current)) {
-      // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
-      const echoes =
-        (attribute.serialized ?? attribute.linking) &&
-        current &&
-        shows(await fieldAccess(call, attribute), current.record)
-      const value = echoes ? await withoutMasks(call, attribute, given, current) : given
-      const prop = storedProperty(resource, attribute)
-      if (prop?.version && shown !== undefined) refuseStaleVersion(attribute, given)
-      changes.set(attribute, prop ? withMemberNames(prop, value) : value)
-    } else if (current || !isPlaceholder(resource, attribute, given))
-      refused.push(readOnly(attribute, pointerOf(attribute)))
+    if (!(await mayWrite(call, attribute, current))) {
+      if (current || !isPlaceholder(resource, attribute, given))
+        refused.push(readOnly(attribute, pointerOf(attribute)))
+      continue
+    }
+    // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
+    const wasSeen = current !== undefined && shown !== undefined
+    const prop = storedProperty(resource, attribute)
+    if (wasSeen && prop?.version) refuseStaleVersion(attribute, given)
+    if (wasSeen && prop?.kind === 'embedded') refuseRoundedEcho(attribute, prop, given, shown)
+    const value = wasSeen ? await withoutMasks(call, attribute, given, current) : given
+    changes.set(attribute, prop ? withMemberNames(prop, value) : value)
   }
   return changes
 }

@@ -1,4 +1,6 @@
 // A JSON value may hold numbers with more digits than a JavaScript number. An edit of it must not round them.
+import type { EntityProperty } from '@mikro-orm/core'
+import { membersOf } from '../../model/values/serializers.js'
 import type { Attribute } from '../../model/model.js'
 import { failure, pointerTo } from '../../protocol/errors.js'
 import {
@@ -57,6 +59,31 @@ export function withStoredDigits(attribute: Attribute, sent: unknown, shown: unk
       'The number could be any of several stored ones that round to it. Send all of its digits.',
       { pointer: pointer() },
     )
+  })
+}
+
+/** Whether the path leads into a JSON member of an embedded value. */
+function isInJsonMember(prop: EntityProperty, path: JsonPath): boolean {
+  if (prop.kind !== 'embedded') return /^jsonb?$/i.test(prop.columnTypes?.[0] ?? prop.type)
+  const [name, ...rest] = prop.array ? path.slice(1) : path
+  const member = membersOf(prop).find((each) =>
+    [each.name, each.serializedName].includes(name as string),
+  )
+  return member !== undefined && isInJsonMember(member, rest)
+}
+
+/** The ORM reads and writes an embedded value itself, so a long number in it is shown rounded, and would be stored so. */
+export function refuseRoundedEcho(
+  attribute: Attribute,
+  prop: EntityProperty,
+  given: unknown,
+  shown: unknown,
+): void {
+  const stored = numbersByRounded(shown)
+  mapNumbers(given, (number, path) => {
+    const isLong = typeof number === 'number' && Math.abs(number) > Number.MAX_SAFE_INTEGER
+    if (isLong && stored.has(number) && isInJsonMember(prop, path))
+      throw tooManyDigits(pointerOf(attribute) + pointerTo(...path))
   })
 }
 
