@@ -4,6 +4,7 @@ import type { Api } from '../access/call.js'
 import { LazyManager, type Manager } from '../database/lazy-manager.js'
 import type { Awaitable } from '../definition/context.js'
 import { blankFork } from '../orm/versions.js'
+import { inOwnContext } from '../orm/context.js'
 
 export interface Session {
   em: Manager
@@ -22,7 +23,7 @@ function ownManager({ options: { orm } }: Api): Manager {
 
 async function open(api: Api, request: FastifyRequest): Promise<Session> {
   const { em: supply } = api.options
-  const em = supply ? (await supply(request)).getContext() : ownManager(api)
+  const em = supply ? inOwnContext(await supply(request)) : ownManager(api)
   return { em, identity: await identify(api, request, em) }
 }
 

@@ -8,7 +8,7 @@ import type { TableResource } from '../model/model.js'
 import type { BanColumns, Column, Table } from '../model/table.js'
 import { failure, JsonApiError } from '../protocol/errors.js'
 import { ROW } from '../sql/row-alias.js'
-import { join, quote, raw, sql } from '../sql/sql.js'
+import { join, quote, raw, sql, type Sql } from '../sql/sql.js'
 import { hasIds } from '../sql/keys.js'
 import type { NotedBan } from '../log/changes/undo-notes.js'
 import { journalled, type Root } from '../log/journal.js'
@@ -18,6 +18,16 @@ import { hideDescendants } from '../cascade/hide.js'
 import { reveal } from '../cascade/reveal/reveal.js'
 import type { LeftRows } from '../cascade/reveal/revealable.js'
 import { refuseProtectedAccounts } from './protected-accounts.js'
+
+/** The value as a flush would store it, through the property's custom type. */
+function storedForm({ meta }: Table, column: Column, value: Date | string): Sql {
+  const type = meta.properties[column.property]?.customType
+  const place = '\0'
+  const text = type?.convertToDatabaseValueSQL?.(place, type.platform as never) ?? place
+  const stored = column.toDatabase(value)
+  const [first = '', ...rest] = text.split(place)
+  return join([raw(first), ...rest.map((piece) => sql`${stored}${raw(piece)}`)], '')
+}
 
 /** Writes those of the ban's columns that the table has. An undefined value leaves its column as it is. */
 export async function writeBan(
@@ -29,8 +39,11 @@ export async function writeBan(
   const assignments = Object.entries(table.ban ?? {}).flatMap(
     ([name, column]: [string, Column]) => {
       const value = values[name as keyof BanColumns]
-      const stored = value instanceof Date ? column.toDatabase(value) : value
-      return value === undefined ? [] : [sql`${raw(quote(column.name))} = ${stored}`]
+      if (value === undefined) return []
+      // `by` is an id, which is in its stored form already.
+      const stored =
+        value === null || name === 'by' ? sql`${value}` : storedForm(table, column, value)
+      return [sql`${raw(quote(column.name))} = ${stored}`]
     },
   )
   await db.rows(

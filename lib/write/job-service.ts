@@ -46,6 +46,7 @@ import { liftExpiredBans, tryToLift } from '../moderation/expired-bans.js'
 import { revokeTokens } from '../moderation/revocation.js'
 import { bannableAccounts } from './actions/banning.js'
 import { anonymizeResources } from './actions/anonymizing.js'
+import { inContext } from '../orm/context.js'
 
 const ANY_STATE = { trashed: 'any', related: NO_RELATED } as const
 const MATCHING_OPTIONS = ['expectedCount', 'dryRun', 'skipConflicts', 'reason', 'quiet']
@@ -176,7 +177,7 @@ export class ServiceForJobs extends Service implements JobService {
     checkKeys('repair()', options, REPAIR_OPTIONS)
     const call = asOneChange(joiningCall(this.job))
     const result = await repair(call, checkReason(options))
-    const holders = [this.job.em.getContext(false), ambientManager(call.em) ?? []].flat()
+    const holders = [inContext(this.job.em), ambientManager(call.em) ?? []].flat()
     if (!options.dryRun) await refreshLoadedState(call, markedTables(call), holders)
     return result
   }

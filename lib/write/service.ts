@@ -38,6 +38,7 @@ import { type Input, linkInput, type LinkMode, matchFields } from './changes/inp
 import { checkReason, restoreResources, trashResources } from './actions/trashing.js'
 import { writeResource } from './write.js'
 import { relationshipWrite } from './write-types.js'
+import { inContext } from '../orm/context.js'
 
 type Ref = ResourceRef<unknown>
 type Ids = Id | readonly Id[]
@@ -227,7 +228,7 @@ export class Service implements Operations {
   }
 
   protected refresh(call: Call, resources: readonly Resource[]): Promise<void> {
-    const holders = [this.origin.em.getContext(false), ambientManager(call.em) ?? []].flat()
+    const holders = [inContext(this.origin.em), ambientManager(call.em) ?? []].flat()
     return refreshLoadedState(
       call,
       resources.flatMap(({ table }) => table ?? []),

@@ -1,11 +1,18 @@
 // What happens when an internal of the ORM is not as the plugin needs it, and when a flush is refused.
-import { Cascade, Collection, UnitOfWork } from '@mikro-orm/core'
+import { Cascade, Collection, Type, UnitOfWork } from '@mikro-orm/core'
 import { EntityManager } from '@mikro-orm/postgresql'
 import { bannable, defineResource, softDeletable } from 'fastify-jsonapi-softdelete'
 import t, { type Test } from 'tap'
 import { serve } from '../support/api.js'
 import { createOrm, runSql } from '../support/database.js'
 import { entity } from './things.js'
+
+class Scrambled extends Type<string, string> {
+  override convertToDatabaseValue = (value: string) => value && `~${value}`
+  override convertToJSValue = (value: string) => value?.slice(1)
+  override convertToDatabaseValueSQL = (key: string) => `reverse(${key})`
+  override convertToJSValueSQL = (key: string) => `reverse(${key})`
+}
 
 const Tag = entity('Tag', {})
 const Tagging: any = entity('Tagging', {
@@ -30,7 +37,10 @@ const Size = new (Tag.constructor as any)({
   embeddable: true,
   properties: { cm: { type: 'integer' } },
 })
-const User: any = entity('User', { size: { kind: 'embedded', entity: () => Size } })
+const User: any = entity('User', {
+  size: { kind: 'embedded', entity: () => Size },
+  banReason: { type: new Scrambled(), nullable: true },
+})
 softDeletable(Note)
 softDeletable(Tagging)
 bannable(User)
@@ -133,6 +143,12 @@ t.test('a ban holds at once, whatever the result cache has', async (t) => {
   t.equal((await api.as({ id: 2 }).get('/notes')).statusCode, 200)
   t.equal((await api.as({ id: 1 }).action('users', 2, 'ban', { reason: 'spam' })).statusCode, 200)
   t.equal((await api.as({ id: 2 }).get('/notes')).statusCode, 403)
+})
+
+t.test("a ban's reason is stored through its custom type", async (t) => {
+  await sql('insert into "user" (id, size_cm) values (3, 190)')
+  await api.as({ id: 1 }).action('users', 3, 'ban', { reason: 'spam' })
+  t.strictSame(await sql('select ban_reason from "user" where id = 3'), [{ ban_reason: 'maps~' }])
 })
 
 t.test('a flush that a later subscriber refuses leaves the entities as they were', async (t) => {

@@ -1,8 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs'
+import { bannable, defineAuditEntity, softDeletable } from 'fastify-jsonapi-softdelete'
 import t from 'tap'
+import { objectionsTo } from '../../lib/orm/verdicts/judge.js'
 import { VERDICTS } from '../../lib/orm/verdicts/table.js'
+import { allMetadata } from '../../lib/orm/versions.js'
+import { createOrm } from '../support/database.js'
 import { type OptionCase, runsHere } from './harness.js'
 import { PAGE, renderPage } from './page.js'
+import { entity } from './things.js'
 
 const files = readdirSync(new URL('cases', import.meta.url))
 const cases: OptionCase[] = []
@@ -39,4 +44,13 @@ t.test('each file of cases is run by the test of the same name', async (t) => {
 
 t.test('the page in the docs is made from the table', async (t) => {
   t.equal(readFileSync(PAGE, 'utf8'), renderPage(), 'if not, run `npm run docs:orm-options`')
+})
+
+t.test("the plugin's own helpers set no option that the table lacks", async (t) => {
+  const User = entity('User', {})
+  softDeletable(User)
+  bannable(User)
+  const Audit = defineAuditEntity({ changes: true, undo: true, tenant: 'schema' })
+  const orm = await createOrm(t, [User, Audit])
+  t.strictSame(objectionsTo(orm.em, allMetadata(orm.getMetadata())), [])
 })

@@ -127,7 +127,7 @@ interface CommonDefinition<
    * they ignore `visible`.
    */
   sorts?: Readonly<Record<string, SortDefinition<NoInfer<E>, NoInfer<RelationshipName>>>>
-  /** As in the `sort` parameter. Default: by id. */
+  /** As in the `sort` parameter. Default: the entity's `orderBy` on MikroORM 7, and then by id. */
   defaultSort?: string
   /** Narrows what `includable` allows, for requests whose primary type is this one. */
   include?: {

@@ -88,6 +88,13 @@ export const ENTITY_ORDER = {
   when: 'by resource',
 } as const
 
+export const NO_EVENTS_FOR_STATE = {
+  effect:
+    "A trash, restore or ban is written in SQL, and raises none of the ORM's update or delete events. A force delete raises the delete events for the rows that it names, and not for those that go with them.",
+  remedy: "Use the resource's own hooks, such as `afterTrash` and `cascaded`.",
+  startUp: 'passes',
+} as const
+
 export const ENTITY_OPTIONS: Verdicts<Name, EntityUse> = {
   name: honoured(),
   class: honoured(),
@@ -102,6 +109,7 @@ export const ENTITY_OPTIONS: Verdicts<Name, EntityUse> = {
   constructorParams: honoured(),
   forceConstructor: honoured(),
   hooks: honoured({
+    limits: [NO_EVENTS_FOR_STATE],
     needsFlush: (use, write) =>
       hasHook(
         use,

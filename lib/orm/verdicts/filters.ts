@@ -2,8 +2,8 @@
 import type { EntityMetadata } from '@mikro-orm/core'
 import { honoured, type Verdicts } from './verdict.js'
 
-/** What `softDeletable()` and `bannable()` keep on their filters. */
-export const ADDED_TO_FILTER = ['storage']
+/** What `softDeletable()`, `bannable()` and `defineAuditEntity()` keep on their filters. */
+export const ADDED_TO_FILTER = ['storage', 'tenancy']
 
 export const FILTER_OPTIONS: Verdicts<keyof EntityMetadata['filters'][string]> = {
   name: honoured(),

@@ -2,6 +2,7 @@
 import { ObjectHydrator, type Options } from '@mikro-orm/core'
 import { EntityManager, PostgreSqlDriver } from '@mikro-orm/postgresql'
 import { hostHearsFlushes } from '../flushes.js'
+import { NO_EVENTS_FOR_STATE } from './entities.js'
 import { honoured, noBearing, notHonoured, type Verdicts } from './verdict.js'
 
 const DISCOVERY = 'It steers how entities are found. The API reads the result.'
@@ -54,6 +55,7 @@ export const SETTINGS: Verdicts<keyof Options> = {
 
   // What is written
   subscribers: honoured({
+    limits: [NO_EVENTS_FOR_STATE],
     needsFlush: ({ em }, write) => hostHearsFlushes(em, write),
   }),
   assign: honoured(),
@@ -111,7 +113,17 @@ export const SETTINGS: Verdicts<keyof Options> = {
     ],
   }),
   onQuery: honoured(),
-  driverOptions: honoured(),
+  driverOptions: honoured({
+    limits: [
+      {
+        effect:
+          "On MikroORM 7, the API's statements do not get through a Kysely dialect that is not built on pg.",
+        remedy: "Use MikroORM's own dialect, or Kysely's `PostgresDialect` with a pg `Pool`.",
+        startUp: 'stops',
+        when: 'by resource',
+      },
+    ],
+  }),
   sessionContext: honoured({ only: 7 }),
   onCreateConnection: honoured({ only: 7 }),
   onReserveConnection: honoured({ only: 7 }),

@@ -28,8 +28,8 @@ export interface Limit<U extends Use = Use> {
   /** Start-up `stops` only where the result would be wrong, so that what works goes on working. */
   startUp: 'stops' | 'warns' | 'passes'
   /**
-   * Which uses meet the limit. Default: all. `'by resource'` leaves the check to lib/model, where it
-   * depends on what a resource allows.
+   * Which uses meet the limit. Default: all. `'by resource'` leaves the check to a later step of start-up,
+   * since it depends on what a resource allows or on what the database answers.
    */
   when?: ((use: U) => boolean) | 'by resource'
 }

@@ -187,6 +187,33 @@ export default [
     check: lists('/dogs', '1 2'),
   },
   {
+    covers: ['entity.embeddable', 'entity.discriminatorColumn'],
+    entities() {
+      const embeddable = (name: string, properties: object, options: object) =>
+        new EntitySchema<any>({ name, embeddable: true, properties, ...options } as never)
+      const Shape = embeddable(
+        'Shape',
+        { kind: { type: 'string' } },
+        { abstract: true, discriminatorColumn: 'kind' },
+      )
+      const kindOfShape = (name: string, side: string) =>
+        embeddable(
+          name,
+          { [side]: { type: 'integer', nullable: true } },
+          { extends: MAJOR === 6 ? 'Shape' : Shape, discriminatorValue: name },
+        )
+      const kinds = [kindOfShape('Ring', 'radius'), kindOfShape('Box', 'width')]
+      return [
+        entity('Thing', { shape: { kind: 'embedded', entity: () => kinds, object: true } }),
+        Shape,
+        ...kinds,
+      ]
+    },
+    seed: { Thing: [{ shape: { kind: 'Ring', radius: 1 } }, { shape: { kind: 'Box', width: 2 } }] },
+    create: { shape: { kind: 'Box', width: 3 } },
+    update: { shape: { kind: 'Box', width: 4 } },
+  },
+  {
     covers: ['entity.readonly'],
     entities: plain({ readonly: true }).entities,
     seed: "insert into thing (title) values ('b'), ('a')",
