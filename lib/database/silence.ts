@@ -2,7 +2,6 @@
 // its place in the pool for good. A slow statement looks just the same, so a new connection asks the server which it is.
 import { setTimeout as sleep } from 'node:timers/promises'
 import {
-  drop,
   ignore,
   type PgClient,
   progressOf,
@@ -10,6 +9,7 @@ import {
   siblingOf,
 } from '../orm/connections/pg-client.js'
 import { pooledClients } from '../orm/versions.js'
+import { dropUseless } from './useless-connections.js'
 import { DEFAULT_LIMITS } from '../protocol/limits.js'
 
 /** Milliseconds without a byte before the server is asked, and again after it has answered. */
@@ -33,26 +33,35 @@ const END_SESSION = `
 
 interface Suspect {
   client: PgClient
-  isStillQuiet(): boolean
+  /** What it had received when it was first seen waiting. */
+  progress: number
 }
 
+const isStillQuiet = ({ client, progress }: Suspect): boolean => progressOf(client) === progress
+
 function suspectsIn(server: object): Suspect[] {
-  return pooledClients(server).flatMap((client) => {
+  return pooledClients(server).busy.flatMap((client) => {
     const progress = progressOf(client)
-    if (progress === undefined) return []
-    return { client, isStillQuiet: () => progressOf(client) === progress }
+    return progress === undefined ? [] : { client, progress }
   })
 }
 
-async function dropIfSilent({ client, isStillQuiet }: Suspect, witness: PgClient): Promise<void> {
+async function ask(witness: PgClient, text: string, { client }: Suspect): Promise<unknown[]> {
   const values = [witness.processID, client.processID, runningQuery(client)?.text]
-  const { rows } = await witness.query({ text: IS_AT_WORK, values })
-  if ((rows[0] as { isAtWork: boolean }).isAtWork) return
-  // The answer may be on its way.
+  return (await witness.query({ text, values })).rows
+}
+
+async function dropForsaken(server: object, witness: PgClient, suspects: Suspect[]): Promise<void> {
+  const forsaken: Suspect[] = []
+  for (const suspect of suspects) {
+    const [answer] = (await ask(witness, IS_AT_WORK, suspect)) as [{ isAtWork: boolean }]
+    if (!answer.isAtWork) forsaken.push(suspect)
+  }
+  // An answer may be on its way.
   await sleep(QUIET)
-  if (!isStillQuiet()) return
-  drop(client)
-  await witness.query({ text: END_SESSION, values })
+  const silent = forsaken.filter(isStillQuiet)
+  for (const { client } of silent) dropUseless(server, client)
+  for (const suspect of silent) await ask(witness, END_SESSION, suspect)
 }
 
 /** A refusal in the server's own words, such as of too many connections, shows that it is there. */
@@ -69,13 +78,12 @@ async function isReachable(witness: PgClient): Promise<boolean> {
 async function examine(server: object): Promise<void> {
   const waiting = suspectsIn(server)
   await sleep(QUIET, undefined, { ref: false })
-  const suspects = waiting.filter((suspect) => suspect.isStillQuiet())
+  const suspects = waiting.filter(isStillQuiet)
   if (!suspects[0]) return
   const witness = siblingOf(suspects[0].client, ASKING_TIMEOUT)
   try {
-    if (await isReachable(witness))
-      await Promise.allSettled(suspects.map((suspect) => dropIfSilent(suspect, witness)))
-    else for (const suspect of suspects) if (suspect.isStillQuiet()) drop(suspect.client)
+    if (await isReachable(witness)) await dropForsaken(server, witness, suspects)
+    else for (const { client } of suspects.filter(isStillQuiet)) dropUseless(server, client)
   } finally {
     void witness.end().catch(ignore)
   }

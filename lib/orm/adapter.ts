@@ -10,7 +10,7 @@ import type {
   UnitOfWork,
 } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { PgClient } from './connections/pg-client.js'
+import type { PgClient, PooledClients } from './connections/pg-client.js'
 
 export interface Statement {
   text: string
@@ -59,8 +59,7 @@ export interface ConnectionInternals {
     use: (connection: PooledConnection) => Promise<T>,
     options?: BorrowOptions,
   ) => Promise<T>
-  /** The pg clients of the server's pool that may be in use. */
-  pooledClients: (server: object) => readonly PgClient[]
+  pooledClients: (server: object) => PooledClients
   /** The servers of the `replicas` option. */
   replicasOf: (em: EntityManager) => readonly object[]
   /** What the ORM takes for a transaction context, and which hands each statement to `run`. */

@@ -5,7 +5,7 @@ import type { OrmAdapter } from './adapter.js'
 import { readFilters } from './filters.js'
 import { indexExpressionWith } from './index-expressions.js'
 import { formulaWith, sameInBoth, transactionEnded } from './both-majors.js'
-import { clientsLentBy, type Knex, withKnexConnection } from './connections/knex.js'
+import { clientsOf, type Knex, withKnexConnection } from './connections/knex.js'
 
 interface Server {
   getKnex(): Knex
@@ -71,7 +71,7 @@ export const mikroOrm6: OrmAdapter = {
     return (server as Server).transactional((opened) => withKnexConnection(knex, opened, use))
   },
 
-  pooledClients: (server) => clientsLentBy((server as Server).getKnex()),
+  pooledClients: (server) => clientsOf((server as Server).getKnex()),
 
   relayContext(em, run) {
     const { client } = (em.getConnection('write') as unknown as Server).getKnex()

@@ -11,7 +11,8 @@ import { isReadOnly, orUnavailable, poolExhausted } from '../database/database-e
 import { dropSilentConnections, watchForSilence } from '../database/silence.js'
 import { after } from '../database/statements/time-limits.js'
 import { Transaction } from '../database/transaction.js'
-import { drop, ignore } from '../orm/connections/pg-client.js'
+import { dropUseless } from '../database/useless-connections.js'
+import { ignore } from '../orm/connections/pg-client.js'
 import { beginTransaction, withConnection } from '../orm/versions.js'
 import { commit, prepareCommit } from './commit.js'
 import { handlerTimeoutOf, unlessInterrupted } from './interruptions.js'
@@ -41,8 +42,9 @@ function begin(em: EntityManager, timeout: number): Promise<void> {
 
 /** A fail-over may leave a connection on a server that has become a standby. A new one finds the primary. */
 function dropConnection(em: EntityManager): Promise<void> {
-  return withConnection(em, em.getConnection('write'), ({ client }) =>
-    Promise.resolve(client && drop(client)),
+  const server = em.getConnection('write')
+  return withConnection(em, server, ({ client }) =>
+    Promise.resolve(client && dropUseless(server, client)),
   )
 }
 

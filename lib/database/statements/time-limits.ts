@@ -1,10 +1,11 @@
 // How long a statement may wait for a connection, and then run.
 import type { EntityManager } from '@mikro-orm/postgresql'
-import { drop, ignore } from '../../orm/connections/pg-client.js'
+import { ignore } from '../../orm/connections/pg-client.js'
 import { type BorrowOptions, type PooledConnection, withConnection } from '../../orm/versions.js'
 import { type Limits, overLimit } from '../../protocol/limits.js'
 import { isOutOfReach, poolExhausted, unreachable } from '../database-errors.js'
 import { dropSilentConnections, watchForSilence } from '../silence.js'
+import { dropUseless } from '../useless-connections.js'
 
 /** In milliseconds; 0 is no limit. */
 export type TimeLimits = Pick<Limits, 'connectionTimeout' | 'readTimeout'>
@@ -21,15 +22,12 @@ async function cancelledAfter<T>(
   readTimeout: number,
   connection: PooledConnection,
   running: Promise<T>,
+  onSilence: () => void,
 ): Promise<T> {
   let cancelling: Promise<void> | undefined
-  let isSilent = false
   let timer = setTimeout(() => {
     cancelling = connection.cancel().catch(ignore)
-    timer = setTimeout(() => {
-      isSilent = true
-      if (connection.client) drop(connection.client)
-    }, CANCEL_GRACE)
+    timer = setTimeout(onSilence, CANCEL_GRACE)
   }, readTimeout)
   let failure: unknown
   try {
@@ -41,7 +39,7 @@ async function cancelledAfter<T>(
   } finally {
     clearTimeout(timer)
   }
-  if (isSilent || isOutOfReach(failure)) throw unreachable(failure)
+  if (isOutOfReach(failure)) throw unreachable(failure)
   // Holding the connection until the cancel has landed keeps it from hitting the next user's statement.
   await cancelling
   throw overLimit('readTimeout', readTimeout, 'The query ran for too long, in milliseconds')
@@ -65,7 +63,11 @@ export function withinLimits<T>(
       clearTimeout(waiting)
       // Nobody waits for the result any more.
       if (timedOut) throw timedOut
-      if (readTimeout > 0) return cancelledAfter(readTimeout, connection, use(connection))
+      if (readTimeout > 0)
+        return cancelledAfter(readTimeout, connection, use(connection), () => {
+          reject(unreachable())
+          if (connection.client) dropUseless(server, connection.client)
+        })
       const watch = watchForSilence(server, connectionTimeout)
       return use(connection).finally(() => clearInterval(watch))
     }

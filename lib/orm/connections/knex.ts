@@ -1,6 +1,6 @@
 // How connections are borrowed from Knex, on which MikroORM 6 runs.
 import type { PooledConnection, Statement, StatementResult } from '../adapter.js'
-import { cancel, type OwnParsers, type PgClient } from './pg-client.js'
+import { cancel, type OwnParsers, type PgClient, type PooledClients } from './pg-client.js'
 
 interface RawQuery extends PromiseLike<StatementResult> {
   options(forPg: object): RawQuery
@@ -14,7 +14,7 @@ export interface Knex {
     acquireConnection(): Promise<PgClient>
     releaseConnection(client: PgClient): unknown
     /** Absent once the ORM has closed. */
-    pool?: { used: { resource: PgClient }[] }
+    pool?: Record<'used' | 'free', { resource: PgClient }[]>
   }
 }
 
@@ -55,6 +55,7 @@ export async function withKnexConnection<T>(
   }
 }
 
-export function clientsLentBy({ client }: Knex): PgClient[] {
-  return client.pool?.used.map(({ resource }) => resource) ?? []
+export function clientsOf({ client: { pool } }: Knex): PooledClients {
+  const idle = pool?.free.map(({ resource }) => resource) ?? []
+  return { idle, busy: pool?.used.map(({ resource }) => resource) ?? [] }
 }

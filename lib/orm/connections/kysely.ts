@@ -1,6 +1,6 @@
 // How connections are borrowed from Kysely, on which MikroORM 7 runs.
 import type { PooledConnection, Statement, StatementResult } from '../adapter.js'
-import { cancel, ignore, type OwnParsers, type PgClient } from './pg-client.js'
+import { cancel, ignore, type OwnParsers, type PgClient, type PooledClients } from './pg-client.js'
 import { clientRunning, type PgPool, poolAskedBy, watchPool } from './pg-pool.js'
 
 interface KyselyConnection {
@@ -133,7 +133,9 @@ export async function kyselyOf(server: KyselyServer): Promise<Kysely> {
   return kysely
 }
 
-/** Those that are still connecting too, since pg's pool waits for them without a limit. */
-export function clientsOf(server: KyselyServer): readonly PgClient[] {
-  return watched.get(server.getClient())?.pool?._clients ?? []
+/** Those that are still connecting count as busy, since pg's pool waits for them without a limit. */
+export function clientsOf(server: KyselyServer): PooledClients {
+  const pool = watched.get(server.getClient())?.pool
+  const idle = pool?._idle.map(({ client }) => client) ?? []
+  return { idle, busy: pool?._clients.filter((client) => !idle.includes(client)) ?? [] }
 }

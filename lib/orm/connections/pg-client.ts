@@ -43,6 +43,12 @@ export interface OwnParsers {
   types?: Pick<PgClient, 'getTypeParser'>
 }
 
+/** The clients of one pool. */
+export interface PooledClients {
+  busy: readonly PgClient[]
+  idle: readonly PgClient[]
+}
+
 export const ignore = (): void => undefined
 
 /** Newer versions of pg warn of the older name. */
@@ -73,6 +79,15 @@ export function cancel({ connection, host, port, processID, secretKey }: PgClien
 /** Closes the socket. The client's statements fail, and its pool replaces it. */
 export function drop({ connection }: PgClient): void {
   connection.stream.destroy()
+}
+
+/** The same for one that lies in its pool, which must hear of it before it can lend it again. */
+export function dropIdle(client: PgClient): void {
+  client.emit(
+    'error',
+    new Error('Dropped, since another connection of its pool was found useless.'),
+  )
+  drop(client)
 }
 
 /** Frees prepared statements on the server. SQL's DEALLOCATE would not do, since a pooler changes their names. */

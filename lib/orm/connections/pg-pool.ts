@@ -7,6 +7,7 @@ type LentClient = PgClient & { release(destroy?: boolean): void }
 
 export interface PgPool extends EventEmitter {
   _clients: PgClient[]
+  _idle: { client: PgClient }[]
 }
 
 interface PoolMethods {
