@@ -122,6 +122,28 @@ export interface Judgement {
   live: Condition
   /** The very same as `live` where a restore could change nothing. */
   hidden(): Condition
+  /**
+   * All the rows that either could pass, and more. It decides nothing, but PostgreSQL can plan it as a join,
+   * and so start from the caller's memberships where it would otherwise test every row of the table.
+   */
+  candidates(): Condition
+}
+
+function asIfNothingWereHidden(
+  db: Tables,
+  compile: (viewpoint: Viewpoint) => Condition,
+): Condition {
+  let hasHiddenLinks = false
+  const condition = compile({
+    through: () => ALWAYS,
+    links(pivot) {
+      hasHiddenLinks ||= liveRows(db, pivot) !== ALWAYS
+      return ALWAYS
+    },
+  })
+  condition('trial')
+  // A hidden link does not count against `$none`, so counting it could lose a row.
+  return hasHiddenLinks ? ALWAYS : condition
 }
 
 export function judgement(
@@ -137,5 +159,9 @@ export function judgement(
     return trial.matters ? (alias) => compile(new AsIfRestored(db, table, alias))(alias) : live
   }
   let hidden: Condition | undefined
-  return { live, hidden: () => (hidden ??= whenRestored()) }
+  return {
+    live,
+    hidden: () => (hidden ??= whenRestored()),
+    candidates: () => asIfNothingWereHidden(db, compile),
+  }
 }

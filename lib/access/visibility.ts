@@ -112,7 +112,7 @@ function passing(call: Call, table: Table, scope: Where): Judgement {
   return judgement(call.db, table, (viewpoint) => ormFilters(call).on(table, scope, viewpoint))
 }
 
-const NO_ROWS: Judgement = { live: NEVER, hidden: () => NEVER }
+const NO_ROWS: Judgement = { live: NEVER, hidden: () => NEVER, candidates: () => NEVER }
 
 /** The rows that the read policy, the scope and the host's ORM filters pass. */
 function rowsInScope(call: Call, resource: TableResource): Promise<Judgement> {
@@ -176,9 +176,10 @@ function judgedRows(call: Call, table: Table, inScope: Judgement, reach: Reach):
   if (reach === 'without') return allOf([inScope.live, isLive])
   if (isLive === ALWAYS) return inScope.live
   const hidden = inScope.hidden()
-  if (reach === 'only' || reach === 'restored' || hidden === inScope.live) return hidden
-  return (alias) =>
+  if (reach === 'restored' || hidden === inScope.live) return hidden
+  const either: Condition = (alias) =>
     sql`((${isLive(alias)} and ${inScope.live(alias)}) or (not (${isLive(alias)}) and ${hidden(alias)}))`
+  return allOf([inScope.candidates(), reach === 'only' ? hidden : either])
 }
 
 /** The rows of a type that exist for this caller: the read policy, the host's filters, the scope and the trash. */

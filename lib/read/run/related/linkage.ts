@@ -33,7 +33,7 @@ export async function readLinkage(
     call,
     access,
     { kind: 'parents', resource: relationship.source, ids: [...byId.keys()], room },
-    { kind: 'lookup', related },
+    { kind: 'lookup', related, idsOnly: relationship.branches.every(joinsInSql) || undefined },
   )
   return found.items.map(({ id, linkage }) => {
     const item = byId.get(id) as LoadedResource
