@@ -145,6 +145,8 @@ export interface LoadedResource {
   /** What each relationship's `get` gave, hidden members included. */
   computed?: Map<ComputedLink, Identifier[]>
   parts?: Map<Relationship, LoadedPart>
+  /** Set by a look-up that locks: gives the row as the driver would, by the names of its columns. */
+  lockedRow?: () => AnyRecord
 }
 
 /** The members of a to-many that an include has picked. */

@@ -137,7 +137,8 @@ export const PROPERTY_OPTIONS: Verdicts<Name, PropertyUse> = {
   returning: honoured(),
   onCreate: honoured({ needsFlush: ({ prop }) => prop.kind !== 'scalar' || Boolean(prop.ref) }),
   onUpdate: honoured({
-    needsFlush: (_, write) => write === 'update',
+    needsFlush: ({ prop }, write) =>
+      write === 'update' && (prop.kind !== 'scalar' || Boolean(prop.ref)),
     limits: [UNTOUCHED_BY_TRASH],
   }),
   version: honoured({ needsFlush: true, limits: [UNTOUCHED_BY_TRASH] }),

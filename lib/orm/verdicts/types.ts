@@ -16,7 +16,9 @@ type Name = Exclude<keyof Type, (typeof DERIVED_FROM_TYPE)[number]>
 export const TYPE_OPTIONS: Verdicts<Name, PropertyUse> = {
   convertToDatabaseValue: honoured(),
   convertToJSValue: honoured(),
-  convertToDatabaseValueSQL: honoured({ needsFlush: true }),
+  convertToDatabaseValueSQL: honoured({
+    needsFlush: ({ prop }) => Boolean(prop.hasConvertToDatabaseValueSQL),
+  }),
   convertToJSValueSQL: honoured(),
   toJSON: honoured({
     limits: [
@@ -32,7 +34,7 @@ export const TYPE_OPTIONS: Verdicts<Name, PropertyUse> = {
   getColumnType: honoured(),
   runtimeType: honoured(),
   compareAsType: honoured(),
-  compareValues: honoured({ needsFlush: (_use, write) => write === 'update' }),
+  compareValues: honoured(),
   ensureComparable: honoured(),
   getDefaultLength: noBearing("It is for the schema generator. The API reads the column's type."),
   name: noBearing('It names the type in messages.'),

@@ -1,4 +1,5 @@
 // Which columns a record is made of.
+import { Utils } from '@mikro-orm/core'
 import type { Database } from '../../database/database.js'
 import { joinsInSql } from '../../model/compile/compile-relationship.js'
 import type { AnyRecord, Attribute, TableResource } from '../../model/model.js'
@@ -103,4 +104,19 @@ export function readRecord(
     if (column.property !== '') record[column.property] = stored === null ? null : toJs(stored)
   }
   return record
+}
+
+/** The same values as the driver gives them to the ORM. They are copies, since the record must not change with an entity. */
+export function readDriverRow(
+  columns: readonly RecordColumn[],
+  row: readonly unknown[],
+  start: number,
+): AnyRecord {
+  const named: AnyRecord = {}
+  for (const [index, { column, comesAsJsonText }] of columns.entries()) {
+    const stored = row[start + index]
+    named[column.name] =
+      comesAsJsonText && typeof stored === 'string' ? JSON.parse(stored) : Utils.copy(stored)
+  }
+  return named
 }

@@ -7,7 +7,7 @@ import type { Position } from '../../protocol/pagination.js'
 import type { CompiledSql } from '../../sql/sql.js'
 import { Placeholder, readsBackwards } from '../plan/clauses.js'
 import type { Plan } from '../plan/plan.js'
-import { readRecord } from '../plan/columns.js'
+import { readDriverRow, readRecord } from '../plan/columns.js'
 import type { TableNode } from '../plan/tree.js'
 import { addCount, addLinkage, type Batch, emptyBatch, type Page } from './batch.js'
 import { abridged } from './positions.js'
@@ -121,7 +121,12 @@ export function toBatch(
     if (page?.ofEach) addParts(plan, page, own, batch, limits)
     else {
       if (page) own = pageRows(plan, page, own, batch)
-      for (const row of own) batch.items.push(itemOf(node, row, start, limits.resources))
+      for (const row of own) {
+        const item = itemOf(node, row, start, limits.resources)
+        if (source.kind === 'ids' && source.lock)
+          item.lockedRow = () => readDriverRow(node.columns, row, start)
+        batch.items.push(item)
+      }
     }
     for (const join of node.joins) batch.joined.set(join.branch, batchOf(join.node))
     return batch

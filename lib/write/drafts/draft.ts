@@ -19,8 +19,8 @@ export interface Draft {
   finish?(): void
   /** The required columns that are empty, and that the database is expected to fill. */
   filledByDatabase?(): Promise<Column[]>
-  /** The faults of unique fields, looked for only when at least `minimum` indexes are concerned. */
-  takenValues(fields: readonly Field[], minimum: number): Promise<ErrorObject[]>
+  /** The faults of unique fields, looked for only when `atLeast` so many indexes are concerned. */
+  takenValues(fields: readonly Field[], indexes: { atLeast: number }): Promise<ErrorObject[]>
   /** Resolves to the id. `hostFollows` is true when code of the host's is given the entity afterwards. */
   write(links: readonly LinkChange[], options: { hostFollows: boolean }): Promise<string>
   discard(): Promise<void>

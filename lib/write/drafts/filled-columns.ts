@@ -10,7 +10,7 @@ import type { Column, Table } from '../../model/table.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { holdStoredParents } from '../../flush/parent-guard.js'
 import { flushKeepingKey } from '../../orm/unit-of-work/generated-keys.js'
-import { insertPlainRow, plainRowOf } from './plain-insert.js'
+import { insertDirectly } from './direct-write.js'
 import { subscribeOwn } from '../../orm/flushes.js'
 import { hasPrimaryKey } from '../../orm/unit-of-work/entity-keys.js'
 
@@ -82,12 +82,11 @@ async function store(
   call: Call,
   resource: TableResource,
   entity: AnyRecord,
-  hostFollows: boolean,
+  { hostFollows }: { hostFollows: boolean },
 ): Promise<void> {
   const { table } = resource
   const empty = emptyColumns(table, entity)
-  const row = hostFollows || empty.length > 0 ? undefined : plainRowOf(call, resource, entity)
-  if (row) return insertPlainRow(call, table, entity, row)
+  if (!hostFollows && empty.length === 0 && (await insertDirectly(call, resource, entity))) return
   const facts = empty.length > 0 ? await tableFacts(call.db, table.meta) : undefined
   const left = empty.filter((column) => mayFill(facts, column)).map(({ property }) => property)
   if (left.length > 0) {
@@ -117,11 +116,11 @@ export async function insert(
   call: Call,
   resource: TableResource,
   entity: AnyRecord,
-  hostFollows: boolean,
+  { hostFollows }: { hostFollows: boolean },
 ): Promise<void> {
   const { table } = resource
   const unknown = await edgesLeftToDatabase(call, table, entity)
-  await store(call, resource, entity, hostFollows)
+  await store(call, resource, entity, { hostFollows })
   if (unknown.length > 0)
     await holdStoredParents(call, table, String(table.key.read(entity)), unknown)
 }

@@ -1,33 +1,32 @@
-import { ScalarReference, Utils } from '@mikro-orm/core'
+import { ScalarReference } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
-import { indexesOn, loadCatalog } from '../../database/catalog/catalog.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { ormKey, referenceTo } from '../../model/keys/key-columns.js'
 import { bareKey } from '../../model/keys/key-values.js'
 import { filledByDatabase, insert } from './filled-columns.js'
 import { finishEntity, type NewEntity, newEntity } from './new-entity.js'
+import { updateDirectly } from './direct-write.js'
+import { storedEntity } from './stored-entity.js'
 import { holdChanges, withdrawFromInverses } from '../../orm/unit-of-work/held-changes.js'
+import { noteRewrittenValues } from '../../orm/unit-of-work/rewritten-values.js'
 import { changeLinkRows } from './link-rows.js'
 import { protectTextArray } from './text-arrays.js'
-import type { ErrorObject, Identifier } from '../../protocol/documents.js'
+import type { Identifier } from '../../protocol/documents.js'
 import { failure } from '../../protocol/errors.js'
 import type { HeldLink } from '../../read/run/related/held-ids.js'
 import {
   type AnyRecord,
   type Branch,
-  type Field,
   hasTable,
   type Resource,
   type TableResource,
 } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
-import { fieldsIn, isStateColumn, takenIndexes } from '../../cascade/reveal/uniqueness.js'
-import { valueTaken } from '../constraint-errors.js'
+import { takenValues } from './taken-values.js'
 import { assignHeldKeys, type Draft } from './draft.js'
 import { changesAnything, type LinkChange } from '../changes/link-changes.js'
 import type { Proposal } from '../changes/validate.js'
 import { refuseContradictions, refuseOtherId } from './composed-keys.js'
-import { primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 import { forgetEntity } from '../../orm/unit-of-work/identity-map.js'
 import { keepSentDigits, keepStoredDigits } from './exact-json.js'
 
@@ -51,54 +50,6 @@ function pointerValue(
       ? ['integer', 'number'].includes((schema.items as { type?: string } | undefined)?.type ?? '')
       : kind === 'integer'
   return numeric ? Number(id) : kind !== 'json' && decode ? decode(id) : id
-}
-
-function storedValue(column: Column, entity: AnyRecord): unknown {
-  const value = column.read(entity)
-  if (value == null) return null
-  return column.toDatabase(Utils.isEntity(value, true) ? primaryKeyOf(value as object) : value)
-}
-
-async function takenValues(
-  call: Call,
-  resource: TableResource,
-  entity: AnyRecord,
-  id: string | undefined,
-  fields: readonly Field[],
-  minimum: number,
-): Promise<ErrorObject[]> {
-  const { table } = resource
-  const unique = indexesOn(call.db, await loadCatalog(call.db), table.meta).filter(
-    (index) => index.unique && !index.primary,
-  )
-  if (unique.length < minimum) return []
-  const columns = new Map([...table.columns.values()].map((column) => [column.name, column]))
-  // What the database or the ORM has yet to fill in or convert cannot be judged here.
-  const isKnown = (column: Column | undefined): boolean =>
-    column !== undefined &&
-    !table.meta.properties[column.property]?.hasConvertToDatabaseValueSQL &&
-    (entity[column.property] !== undefined || isStateColumn(table, column))
-  const indexes = unique.filter(
-    (index) =>
-      index.columns.every((name) => isKnown(columns.get(name))) &&
-      fieldsIn(resource, index.columns).some((field) => fields.includes(field)),
-  )
-  if (indexes.length < minimum) return []
-  const values = new Map(
-    indexes
-      .flatMap((index) => index.columns)
-      .map((name) => {
-        const column = columns.get(name) as Column
-        return [
-          name,
-          storedValue(column, entity) ??
-            (column.value.kind === 'boolean' && !column.value.nullable ? false : null),
-        ]
-      }),
-  )
-  return (await takenIndexes(call.db, table, indexes, values, id)).flatMap((index) =>
-    valueTaken(resource, index.columns),
-  )
 }
 
 /** Points the targets' rows at the source, or at nothing. */
@@ -178,15 +129,22 @@ export async function tableDraft(
     return newEntity(call, resource, proposal, keys, id)
   }
   const made = current ? undefined : await build()
-  const entity = current
-    ? ((await loadEntities(call, resource, [current.id])).get(current.id) as AnyRecord)
-    : (made?.entity as AnyRecord)
+  const stored = current && (await storedEntity(call, resource, current))
+  const { entity } = (stored ?? made) as { entity: AnyRecord }
   if (current) keepStoredDigits(em, entity, current.record)
   const release = current && holdChanges(em, entity)
+  const assigned: string[] = []
+  const storeRow = async (hostFollows: boolean): Promise<void> => {
+    if (!current) return insert(call, resource, entity, { hostFollows })
+    const isOursAlone = stored?.isFresh && !hostFollows
+    if (isOursAlone && (await updateDirectly(call, resource, current.id, entity))) return
+    await em.persist(entity).flush()
+  }
   return {
     entity,
     assign({ property = '', column }, value) {
       const prop = table.meta.properties[property]
+      assigned.push(property)
       if (column) protectTextArray(em, entity, column, value)
       keepSentDigits(em, entity, property, value)
       if (made?.settled.has(property) && entity[property] !== undefined) return
@@ -203,13 +161,15 @@ export async function tableDraft(
       finish: () => finishEntity(call, resource, entity),
       filledByDatabase: () => filledByDatabase(call, table, entity),
     }),
-    takenValues: (fields, minimum) =>
-      takenValues(call, resource, entity, current?.id, fields, minimum),
+    takenValues: (fields, { atLeast }) =>
+      takenValues(call, { resource, entity, id: current?.id, fields, atLeast }),
     async write(links, { hostFollows }) {
       refuseContradictions(resource, entity)
       if (!current) refuseOtherId(resource, entity, id)
       release?.()
-      await (current ? em.persist(entity).flush() : insert(call, resource, entity, hostFollows))
+      const markAsStored = noteRewrittenValues(em, entity, assigned)
+      await storeRow(hostFollows)
+      markAsStored()
       const written = current?.id ?? String(table.key.read(entity))
       for (const change of links) await writeOutsideKeys(call, written, change)
       return written

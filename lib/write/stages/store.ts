@@ -48,7 +48,7 @@ async function storeBetweenHooks(call: Call, valid: ValidChange): Promise<Saved>
     return { answer: early }
   }
   // The database reports one taken value, so several are looked for beforehand.
-  throwAny(await draft.takenValues(fields, 2))
+  throwAny(await draft.takenValues(fields, { atLeast: 2 }))
   const hostFollows = savers.length > 0 || proposal.resource.definition.hooks !== undefined
   const links = proposal.links.filter(({ relationship }) => !storesItself(relationship))
   const id = await draft.write(links, { hostFollows })

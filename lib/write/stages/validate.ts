@@ -102,7 +102,7 @@ async function refuse(
   const sound = fields.filter(
     (field) => !errors.some(({ source }) => source?.pointer === pointerOf(field)),
   )
-  throwAny([...errors, ...(await draft.takenValues(sound, 1))])
+  throwAny([...errors, ...(await draft.takenValues(sound, { atLeast: 1 }))])
 }
 
 export async function validateChange(call: Call, change: Change): Promise<ValidChange> {
