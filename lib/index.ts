@@ -43,7 +43,7 @@ export type {
   Row,
   TrashService,
 } from './definition/context.js'
-export type { ChangeEntry, UndoResult } from './definition/changes.js'
+export type { ChangedRows, ChangeEntry, UndoResult } from './definition/changes.js'
 export type { ResourceDefinition } from './definition/resource/definition.js'
 export type {
   AttributeDefinition,

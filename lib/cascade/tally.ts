@@ -4,10 +4,10 @@ import { ROW } from '../sql/row-alias.js'
 import { FALSE, join, quote, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { resourcesOf, visibleInTable } from '../access/visibility.js'
 import type { AuditAction, Counts } from '../definition/context.js'
+import { idBatches } from '../database/cursors.js'
+import type { TableResource } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { selectValues } from './select-values.js'
-
-const BATCH = 1000
 
 /** A table's resource type; the table's own name when it has none. */
 export function typeOf(call: Call, table: Table): string {
@@ -57,6 +57,8 @@ export class Tally {
   constructor(
     private readonly call: Call,
     private readonly quiet: boolean,
+    /** Is told of every changed row by `announce`, even when the tally is quiet. */
+    private readonly listener?: (action: AuditAction, table: Table, ids: string[]) => Promise<void>,
   ) {}
 
   add(table: Table, count: number, seen = count): void {
@@ -74,13 +76,14 @@ export class Tally {
     this.takingBack = false
   }
 
+  private hookedIn(table: Table): TableResource[] {
+    if (this.quiet) return []
+    return resourcesOf(this.call, table).filter(({ definition }) => definition.hooks?.cascaded)
+  }
+
   /** A data-modifying CTE that keeps the ids which the query selects, if a hook wants them. */
   async note(table: Table, ids: Sql): Promise<Sql[]> {
-    if (
-      this.quiet ||
-      !resourcesOf(this.call, table).some((resource) => resource.definition.hooks?.cascaded)
-    )
-      return []
+    if (!this.listener && this.hookedIn(table).length === 0) return []
     let store = this.noted.get(table)
     if (!store) {
       this.noted.set(table, (store = raw(quote(`jsonapi_${randomUUID()}`))))
@@ -124,17 +127,14 @@ export class Tally {
   async announce(action: AuditAction, root: Table, rootIds: readonly string[]): Promise<void> {
     const { db, context } = this.call
     for (const [table, store] of this.noted) {
-      await db.run(sql`declare ${store} no scroll cursor for select id from ${store}`)
       const roots = new Set(table === root.base ? rootIds : [])
-      for (let fetched = BATCH; fetched === BATCH;) {
-        const { rows } = await db.run(sql`fetch ${raw(String(BATCH))} from ${store}`)
-        const ids = rows.map(([id]) => id as string).filter((id) => !roots.has(id))
-        fetched = rows.length
+      for await (const batch of idBatches(db, sql`select id from ${store}`)) {
+        const ids = batch.filter((id) => !roots.has(id))
         if (ids.length === 0) continue
-        for (const resource of resourcesOf(this.call, table))
-          await resource.definition.hooks?.cascaded?.({ ...context, action, ids })
+        for (const { definition } of this.hookedIn(table))
+          await definition.hooks?.cascaded?.({ ...context, action, ids })
+        await this.listener?.(action, table, ids)
       }
-      await db.run(sql`close ${store}`)
       await db.run(sql`drop table ${store}`)
     }
     this.noted.clear()

@@ -1,6 +1,6 @@
 // What a host sees of changes and their undoing.
 import type { Identifier } from '../protocol/documents.js'
-import type { ChangeResult, Counts, RestoreResult, TrashOptions } from './context.js'
+import type { ChangeResult, Counts, JobContext, RestoreResult, TrashOptions } from './context.js'
 import type { HistoryEntry } from './privacy.js'
 
 /** An entry of a log that was made with `undo: true`. */
@@ -76,4 +76,18 @@ export interface BinResult {
   rows: (Identifier & BinFacts)[]
   /** The `page[after]` of the next page; null on the last. */
   next: string | null
+}
+
+/** What happened to a row. `hidden` and `restored` are about the trash and bans, whatever the cause. */
+export type RowAction = 'created' | 'updated' | 'hidden' | 'restored' | 'anonymized' | 'erased'
+
+/** What the `changed` hook receives. */
+export interface ChangedRows extends JobContext {
+  action: RowAction
+  /** The resource type. */
+  type: string
+  /** At most 1,000. */
+  ids: string[]
+  /** The same for all that one request or service call does. Null unless the log has `undo`. */
+  changeId: string | null
 }

@@ -5,7 +5,7 @@ import type { ErrorObject, Meta } from '../protocol/documents.js'
 import type { JsonApiError } from '../protocol/errors.js'
 import type { Limits } from '../protocol/limits.js'
 import type { MemberCase } from '../protocol/member-names.js'
-import type { ChangeEntry } from './changes.js'
+import type { ChangedRows, ChangeEntry } from './changes.js'
 import type { Answer } from './answer.js'
 import type {
   AuditEntry,
@@ -175,6 +175,15 @@ export interface JsonApiOptions {
      * log is off. It does not hear of an anonymize. It runs as `afterCommit` callbacks do.
      */
     committed?: (entry: LoggedEntry) => unknown
+    /**
+     * In the transaction, for every row of a resource that is created, updated, hidden, restored, anonymized or
+     * erased, by a request, a job, a cascade or your own flush. If it throws, the transaction fails. `quiet` does not
+     * silence it.
+     *
+     * @example
+     * hooks: { changed: ({ em, type, ids }) => enqueue(em, 'reindex', { type, ids }) }
+     */
+    changed?: (rows: ChangedRows) => unknown
   }
   /** Maps your own exceptions to errors, and translates them. */
   errors?: ErrorOptions

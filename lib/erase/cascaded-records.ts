@@ -1,19 +1,17 @@
 // Hands the records that a removal is about to take to the `beforeCascadeDelete` hooks.
-import { randomUUID } from 'node:crypto'
 import type { Call } from '../access/call.js'
 import { resourcesOf } from '../access/visibility.js'
+import { idBatches } from '../database/cursors.js'
 import type { TableResource } from '../model/model.js'
 import { ofSubtype } from '../sql/joins.js'
 import { keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { and, type Condition, quote, raw, sql, TRUE } from '../sql/sql.js'
+import { and, type Condition, raw, sql, TRUE } from '../sql/sql.js'
 import { unmeasured } from '../cascade/state.js'
 import { storedRecords } from '../cascade/stored-record.js'
 import type { RemovalPlan } from './decision/plan.js'
 import type { RealTable } from './decision/real-tables.js'
 import type { Removal } from './decision/removal.js'
-
-const BATCH = 1000
 
 /** A resource that has the hook, and whose rows a removal may take. */
 export interface Listener {
@@ -33,13 +31,12 @@ export function listenersOf(call: Call, { tables, takes }: RemovalPlan): Listene
     .filter(({ resource }) => resource.definition.hooks?.beforeCascadeDelete)
 }
 
-/** The ids of the rows that go without having been named. A cursor keeps them in the database until they are wanted. */
-async function* cascadedIds(
+/** The ids of the rows that go without having been named. */
+function cascadedIds(
   { db }: Call,
   removal: Removal,
   { resource, table }: Listener,
 ): AsyncGenerator<string[]> {
-  const cursor = raw(quote(`jsonapi_${randomUUID()}`))
   const key = raw(resource.table.key.at(ROW))
   const named: Condition | undefined = removal.named[removal.plan.roots.indexOf(table)]
   const where = and([
@@ -47,14 +44,11 @@ async function* cascadedIds(
     ofSubtype(resource.table)(ROW),
     named ? sql`not ${unmeasured(named(ROW))}` : TRUE,
   ])
-  await db.run(sql`declare ${cursor} no scroll cursor for ${removal.with()}
-    select (${key})::text as text from ${table.name} ${raw(ROW)} where ${where} order by ${keyOrder(resource.table.key, ROW)}`)
-  for (let fetched = BATCH; fetched === BATCH;) {
-    const { rows } = await db.run(sql`fetch ${raw(String(BATCH))} from ${cursor}`)
-    fetched = rows.length
-    if (fetched > 0) yield rows.map(([id]) => id as string)
-  }
-  await db.run(sql`close ${cursor}`)
+  return idBatches(
+    db,
+    sql`${removal.with()}
+    select (${key})::text as text from ${table.name} ${raw(ROW)} where ${where} order by ${keyOrder(resource.table.key, ROW)}`,
+  )
 }
 
 /** The caller has locked the rows, so these are the ones that go. */

@@ -11,7 +11,8 @@ import { ROW } from '../sql/row-alias.js'
 import { FALSE, raw, sql } from '../sql/sql.js'
 import { closeHistories, hasReusableHistory } from '../log/history/reused-ids.js'
 import { journalled, type Root } from '../log/journal.js'
-import { Tally } from '../cascade/tally.js'
+import { newTally } from '../log/changes/changed-hook.js'
+import type { Tally } from '../cascade/tally.js'
 import { announceRecords, listenersOf } from './cascaded-records.js'
 import { allObstacles, findObstacles, rowsToKeep } from './decision/obstacles.js'
 import { isMereLinks, type RemovalPlan } from './decision/plan.js'
@@ -114,8 +115,9 @@ export async function forceDelete(
     )
   }
   if (isLogged) return journalled(call, action, resource, roots, options, erase)
-  const tally = new Tally(call, true)
+  const tally = newTally(call, true)
   await call.em.flush()
   await erase(tally)
+  await tally.announce(action, resource.table, [])
   return tally.seen
 }

@@ -15,7 +15,7 @@ import {
 } from '../cascade/restrictions.js'
 import { reveal } from '../cascade/reveal/reveal.js'
 import { isTrashedItself, setInherited } from '../cascade/state.js'
-import { Tally } from '../cascade/tally.js'
+import { announceFollowers, announceRows, isHeard, newTally } from '../log/changes/changed-hook.js'
 import { refuseProtectedAccounts } from '../moderation/protected-accounts.js'
 import { hasIds } from '../sql/keys.js'
 import {
@@ -174,12 +174,20 @@ export class Settlement {
     await this.handMade?.log(call)
     for (const [table, ids] of this.hiding) {
       // By the stored rows, since a hook may have taken the change back.
-      const roots = [...(await lockStates(call, table, ids, 'no key update'))]
+      const states = [...(await lockStates(call, table, ids, 'no key update'))]
+      const roots = states
         .filter(([, { state, banned }]) => state !== 'live' || banned)
         .map(([id]) => id)
       if (roots.length === 0) continue
       await this.protect(call, table, roots)
-      await hideDescendants(Closure.of(call.db, table, roots), new Tally(call, true), new Date())
+      const tally = newTally(call, true)
+      await hideDescendants(Closure.of(call.db, table, roots), tally, new Date())
+      await tally.announce('trash', table, [])
+      // What is logged has been announced with its entry.
+      if (this.handMade) continue
+      const hidden = states.filter(([, { state }]) => state !== 'live').map(([id]) => id)
+      await announceRows(call, 'hidden', table, hidden)
+      await announceFollowers(call, 'hidden', table, roots)
     }
   }
 
@@ -188,13 +196,23 @@ export class Settlement {
     for (const [table, ids] of this.mayReturn) {
       await lockCascades(call, table)
       await lockStates(call, table, ids, 'no key update')
-      await reveal(call, table, ids, new Tally(call, true), {
-        restoring: new Set(),
-        skipConflicts: undefined,
-      })
+      const tally = newTally(call, true)
+      await reveal(call, table, ids, tally, { restoring: new Set(), skipConflicts: undefined })
+      await tally.announce('restore', table, [])
+      await announceFollowers(call, 'restored', table, ids)
     }
+    if (!this.returns && isHeard(call.em)) await this.announceCleared(call)
     await this.refuseHiddenParents(call)
     await this.refuseRestricted(call)
+  }
+
+  /** The rows whose trash column the host has cleared by hand were live before any cascade looked at them. */
+  private async announceCleared(call: Call): Promise<void> {
+    for (const [table, ids] of this.unmarked) {
+      const states = [...(await lockStates(call, table, ids, 'no key update'))]
+      const live = states.filter(([, { state }]) => state === 'live').map(([id]) => id)
+      await announceRows(call, 'restored', table, live)
+    }
   }
 
   private get naming(): Naming {

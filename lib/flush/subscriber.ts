@@ -1,4 +1,5 @@
 import type {
+  Collection,
   EventArgs,
   EventSubscriber,
   FlushEventArgs,
@@ -13,6 +14,8 @@ import {
   divertReplacements,
   refuseLateRemovals,
 } from './removals/divert-removals.js'
+import { isHeard, setListeners } from '../log/changes/changed-hook.js'
+import { announceFlush } from './flushed-rows.js'
 import { Flush } from './flush.js'
 import { divertLinkChanges, hideTrashedLinks } from './removals/link-collections.js'
 import { formerMembers, removalsOf } from './removals/removal.js'
@@ -27,6 +30,8 @@ class CascadeSubscriber implements EventSubscriber {
   apis: Api[] = []
   readonly closed = new WeakSet<Api>()
   private readonly flushes = new WeakMap<object, Flush>()
+  /** The changed collections of each flush that the `changed` hook is to hear of. */
+  private readonly heard = new WeakMap<object, Collection<AnyRecord>[]>()
 
   beforeFlush({ em, uow }: FlushEventArgs): void {
     const flush = new Flush(em as EntityManager, this.apis, this.flushes.get(em))
@@ -44,6 +49,7 @@ class CascadeSubscriber implements EventSubscriber {
     stopMasking(uow)
     refuseLateRemovals(uow)
     flattenKeys(uow)
+    if (isHeard(em as EntityManager)) this.heard.set(em, changedCollections(uow))
     const flush = this.flushes.get(em)
     for (const collection of divertReplacements(uow))
       flush?.replaced.push(formerMembers(em as EntityManager, collection))
@@ -87,7 +93,12 @@ class CascadeSubscriber implements EventSubscriber {
   private finish(em: object): Promise<void> | undefined {
     const flush = this.flushes.get(em)
     this.flushes.delete(em)
-    return flush?.finish()
+    const collections = this.heard.get(em)
+    this.heard.delete(em)
+    if (!flush || !collections) return flush?.finish()
+    return announceFlush(this.apis[0] as Api, em as EntityManager, collections, () =>
+      flush.finish(),
+    )
   }
 }
 
@@ -105,6 +116,7 @@ export function subscribe(api: Api): () => void {
   }
   const { apis, closed } = subscriber
   subscriber.apis = [...apis.filter((other) => !closed.has(other)), api]
+  setListeners(em, subscriber.apis)
   // The ORM may outlive the server, so a closed API serves on until another takes its place.
   return () => void closed.add(api)
 }

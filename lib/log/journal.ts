@@ -3,11 +3,12 @@ import type { AuditAction, AuditEntry, Counts, TrashOptions } from '../definitio
 import type { AnyDefinition, AnyRecord } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { prepareEntries, writeAudit } from './audit.js'
+import { announceRoots, newTally } from './changes/changed-hook.js'
 import { keepsUndo } from './changes/change.js'
 import { hiddenAt, notedBan, type UndoNotes } from './changes/undo-notes.js'
 import { noted, trashingsOf } from './trashings.js'
 import { stateOf } from '../cascade/state.js'
-import { Tally, typeOf } from '../cascade/tally.js'
+import { type Tally, typeOf } from '../cascade/tally.js'
 import { type OperationEvent, operations, publish } from '../definition/metrics.js'
 
 /** What an operation acts on: a resource, or a soft-deletable entity that has none. */
@@ -119,18 +120,15 @@ export async function journalled(
   )
   const notes = keepsUndo(call.api) && (await notesBefore(call, action, subject.table, roots))
   const hooks = quiet ? undefined : subject.definition.hooks
-  const tally = new Tally(call, quiet)
+  const tally = newTally(call, quiet)
   for (const { record } of roots)
     await hooks?.[`before${HOOK_NAMES[action]}`]?.({ ...call.context, record, reason })
   // What was written so far must be in the tables that the cascade reads.
   await call.em.flush()
   const changed = (await change(tally)) ?? roots
-  if (action !== 'anonymize')
-    await tally.announce(
-      action,
-      subject.table,
-      changed.map(({ id }) => id),
-    )
+  const changedIds = changed.map(({ id }) => id)
+  await announceRoots(call, action, subject.table, changedIds)
+  if (action !== 'anonymize') await tally.announce(action, subject.table, changedIds)
 
   const entries = entriesFor(call, subject, changed, action, tally.all, reason).map(stamp)
   const withNotes = (entry: Entry): Entry & { undoNotes?: UndoNotes } =>

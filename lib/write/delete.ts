@@ -22,6 +22,7 @@ import { trash } from '../trash/lifecycle.js'
 import { lockCascades } from '../cascade/lock.js'
 import { isReferenced } from '../erase/safe-delete.js'
 import { authorizeForceDelete } from './actions/erasing.js'
+import { announceRows } from '../log/changes/changed-hook.js'
 import { lockIfAllowed } from './locking.js'
 import {
   authorizeTrash,
@@ -117,6 +118,7 @@ export async function deleteResource(
   if (!hasTable(resource)) {
     await clearLogOfRecord(call, resource.type, item.id)
     await resource.store?.delete?.(item.record as AnyRecord & { id: string }, call.context)
+    await announceRows(call, 'erased', resource, [item.id])
   } else if (await removesRow(call, resource, item))
     await forceDelete(call, resource, [item], options)
   else await trash(call, resource, [item], options)

@@ -2,11 +2,13 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Call } from '../../access/call.js'
 import { Transaction } from '../../database/transaction.js'
+import type { RowAction } from '../../definition/changes.js'
 import type { FieldChange } from '../../definition/privacy.js'
 import type { Attribute, Branch, Field, Relationship, Resource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import type { Identifier } from '../../protocol/documents.js'
 import { keepsChanges, prepareEntries, writeAudit } from '../audit.js'
+import { announcingWrite, isHeard } from '../changes/changed-hook.js'
 import { keepsUndo } from '../changes/change.js'
 import type { StoredEntry, UndoNotes } from '../changes/undo-notes.js'
 import { namesOf } from '../../model/keys/key-columns.js'
@@ -196,11 +198,35 @@ async function record<Result extends { id?: string }>(
   return result
 }
 
-/** Runs a write, which flushes what it changes, and logs that for the resources that have history. Without an id, nothing was written. */
+/** The rows that a request changes: its own, and the members that hold or share a changed link. */
+function rowsWritten(write: Write, id: string | undefined): [RowAction, Resource, string[]][] {
+  const { resource, request } = write
+  if (id === undefined || !request) return []
+  const relinked = request.links.filter(({ added, removed }) => added.length + removed.length > 0)
+  const targets = relinked.flatMap(({ relationship, added, removed }) =>
+    relationship.branches
+      .filter(({ link }) => link.kind === 'inverse' || link.kind === 'pivot')
+      .map(({ target }): [RowAction, Resource, string[]] => [
+        'updated',
+        target,
+        [...added, ...removed].filter(({ type }) => type === target.type).map((each) => each.id),
+      ]),
+  )
+  if (write.id === undefined) return [['created', resource, [id]], ...targets]
+  const isEmpty = request.attributes.size + request.links.length === 0
+  return isEmpty ? [] : [['updated', resource, [id]], ...targets]
+}
+
+/**
+ * Runs a write, which flushes what it changes. It logs that for the resources that have history, and tells the
+ * `changed` hook. Without an id, nothing was written.
+ */
 export function withHistory<Result extends { id?: string }>(
   call: Call,
   write: Write,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  return keepsChanges(call.api) ? record(call, write, work) : work()
+  const run = (): Promise<Result> => (keepsChanges(call.api) ? record(call, write, work) : work())
+  if (!isHeard(call.em)) return run()
+  return announcingWrite(call, run, ({ id }) => rowsWritten(write, id))
 }

@@ -56,7 +56,7 @@ export function checkPluginOptions(options: JsonApiOptions): void {
   checkCallbacks("The plugin's options", options, ['em', 'meta'])
   checkKeys('The auth option', options.auth, AUTH)
   checkKeys('The limits option', options.limits, Object.keys(DEFAULT_LIMITS))
-  checkKeys('The hooks option', options.hooks, ['request', 'committed'])
+  checkKeys('The hooks option', options.hooks, ['request', 'committed', 'changed'])
   checkCallbacks('The hooks option', options.hooks)
   checkKeys('The errors option', options.errors, ERRORS)
   checkRouteOptions('The route option', options.route)

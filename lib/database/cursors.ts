@@ -1,0 +1,17 @@
+import { randomUUID } from 'node:crypto'
+import { quote, raw, sql, type Sql } from '../sql/sql.js'
+import type { Database } from './database.js'
+
+const BATCH = 1000
+
+/** The ids that a query selects as text, in batches. A cursor keeps them in the database until they are wanted. */
+export async function* idBatches(db: Database, select: Sql): AsyncGenerator<string[]> {
+  const cursor = raw(quote(`jsonapi_${randomUUID()}`))
+  await db.run(sql`declare ${cursor} no scroll cursor for ${select}`)
+  for (let fetched = BATCH; fetched === BATCH;) {
+    const { rows } = await db.run(sql`fetch ${raw(String(BATCH))} from ${cursor}`)
+    fetched = rows.length
+    if (fetched > 0) yield rows.map(([id]) => id as string)
+  }
+  await db.run(sql`close ${cursor}`)
+}
