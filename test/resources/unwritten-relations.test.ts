@@ -13,7 +13,11 @@ const Club = entity('Club', {
   members: toMany(() => Person, 'club'),
   lockers: toMany(() => Locker, 'club', { orphanRemoval: true }),
 })
-const Locker = entity('Locker', { club: toOne(() => Club) })
+const Locker = entity('Locker', {
+  club: toOne(() => Club),
+  lock: toOne(() => Lock, { kind: '1:1', owner: true, inversedBy: 'locker', orphanRemoval: true }),
+})
+const Lock = entity('Lock', { locker: toOne(() => Locker, { kind: '1:1', mappedBy: 'lock' }) })
 const Season = entity('Season', { passes: toMany(() => Pass, 'season') })
 const Person = entity('Person', {
   clubId: { type: 'integer', nullable: true },
@@ -26,12 +30,13 @@ const Person = entity('Person', {
 const ends = () => ({ person: toOne(() => Person), club: toOne(() => Club) })
 const Seat = entity('Seat', ends())
 const Pass = entity('Pass', { ...ends(), season: toOne(() => Season) })
-for (const each of [Club, Locker, Season, Person, Seat]) softDeletable(each)
-const orm = await createOrm(t, [Club, Locker, Season, Person, Seat, Pass])
+for (const each of [Club, Locker, Lock, Season, Person, Seat]) softDeletable(each)
+const orm = await createOrm(t, [Club, Locker, Lock, Season, Person, Seat, Pass])
 await query(
   orm,
   `insert into clubs (id) values (1), (2);
-   insert into lockers (id, club_id) values (1, 1);
+   insert into locks (id) values (1);
+   insert into lockers (id, club_id, lock_id) values (1, 1, 1);
    insert into persons (id, club_id) values (1, 1);
    insert into seats (id, person_id, club_id) values (1, 1, 1), (2, 1, 2)`,
 )
@@ -65,6 +70,18 @@ t.test('start-up warns of orphanRemoval, and a detach does what it says', async 
     { club_id: null, deleted_at: null },
   ])
 })
+
+t.test(
+  'on the owning side of a one-to-one, it warns that the ORM removes the orphan',
+  async (t) => {
+    const lockers = open(Locker, { relationships: { lock: { type: 'locks', ...writable } } })
+    const resources = [lockers, open(Lock, { policy: { read: true } })]
+    const { api, logs } = await serve(t, orm, { resources })
+    t.match(logs.find(({ code }) => code === 'orphans-stay')?.msg, /own policy is not asked/)
+    await api.patch('/lockers/1/relationships/lock', { data: null })
+    t.strictSame(await column(orm, 'select deleted_at is not null from locks'), [true])
+  },
+)
 
 t.test('a trashed row makes no link for a through relation', { skip: !IS_7 }, async (t) => {
   const team = { type: 'clubs', includable: true, filterable: true }

@@ -57,21 +57,22 @@ export function checkRelations(em: EntityManager, { relationships }: Resource): 
     }
 }
 
-/** A warning for each relationship whose detached members the ORM would remove, and the API does not. */
+/** What a detach does under `orphanRemoval`, where that may surprise. */
+function orphanFault({ owner, inversedBy }: EntityProperty): string | undefined {
+  if (!owner)
+    return "orphanRemoval does not apply to a member that a client detaches. Its key is cleared and it stays, or the request is 403 if the key is required. Have clients delete such members, or remove them in the relationship's save."
+  // Without an inverse side, the ORM leaves the former target alone too.
+  if (!inversedBy) return undefined
+  return "by orphanRemoval, the ORM removes the former target when a client changes it, and the target's own policy is not asked. It goes to the trash only if it is soft-deletable. If that policy must decide, drop orphanRemoval."
+}
+
 export function orphanWarnings({ table, relationships }: Resource): string[] {
-  const keepsOrphans = (relationship: Relationship): boolean => {
+  return [...relationships.values()].filter(isWritten).flatMap((relationship) => {
     const { property = relationship.key } = relationship.definition
     const names = typeof property === 'string' ? [property] : Object.values(property)
-    return (
-      isWritten(relationship) &&
-      relationship.branches.some(({ link }) => link.kind === 'inverse') &&
-      names.some((name) => table?.meta.properties[name ?? '']?.orphanRemoval)
-    )
-  }
-  return [...relationships.values()]
-    .filter(keepsOrphans)
-    .map(
-      (relationship) =>
-        `${placeOf(relationship)}: orphanRemoval does not apply to a member that a client detaches. Its key is cleared and it stays, or the request is 403 if the key is required. Have clients delete such members, or remove them in the relationship's save.`,
-    )
+    const props = names.map((name) => table?.meta.properties[name ?? ''])
+    const removing = props.find((prop) => prop?.orphanRemoval)
+    const fault = removing && orphanFault(removing)
+    return fault ? [`${placeOf(relationship)}: ${fault}`] : []
+  })
 }
