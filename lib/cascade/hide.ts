@@ -1,4 +1,5 @@
 import { sqlState } from '../database/database-errors.js'
+import { cascadeGraph } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
 import { JsonApiError } from '../protocol/errors.js'
 import { isLive } from '../sql/joins.js'
@@ -6,8 +7,11 @@ import { ROW } from '../sql/row-alias.js'
 import { and, raw, sql, type Sql, unionAll } from '../sql/sql.js'
 import { pointsInto } from '../sql/walk/edges.js'
 import type { Closure } from './closure.js'
+import { turnsBelow } from './queues.js'
 import { assignState, isAmong, unmeasured } from './state.js'
 import type { CountedUpdate, Tally } from './tally.js'
+
+const IS_LIVE = raw('is_live')
 
 /** A unique index with the trash column among its keys can refuse a second trashed row. Start-up warns of it. */
 export function refuseClashInTrash(error: unknown): never {
@@ -24,7 +28,7 @@ export function refuseClashInTrash(error: unknown): never {
 
 /** Selects the table's live rows in the closure. A root is one of them only if it also lies below a root. */
 function liveRowsBelow(closure: Closure, table: Table): Sql {
-  if (!closure.roots.has(table)) return closure.ids(table, raw('is_live'))
+  if (!closure.roots.has(table)) return closure.ids(table, IS_LIVE)
   const from = sql`select ${raw(table.key.at(ROW))} from ${closure.db.table(table.meta)} ${raw(ROW)}`
   const isWanted = unmeasured(isLive(table, ROW))
   const edges = closure.edges.filter(({ child }) => child === table)
@@ -40,6 +44,7 @@ function liveRowsBelow(closure: Closure, table: Table): Sql {
 async function hideOnce(closure: Closure, tally: Tally, now: Date): Promise<Table[]> {
   const children = new Set(closure.edges.map(({ child }) => child))
   const tables = closure.tables.filter((table) => table.trash && children.has(table))
+  const isParent = (table: Table): boolean => cascadeGraph(closure.db.em).isNeeded(table)
   const updates: CountedUpdate[] = []
   for (const table of tables) {
     const isDue = isAmong(table, ROW, liveRowsBelow(closure, table))
@@ -48,7 +53,12 @@ async function hideOnce(closure: Closure, tally: Tally, now: Date): Promise<Tabl
   }
   const counts = updates.map((update) => update.counts)
   const steps = updates.flatMap((update) => update.steps)
-  const numbers = await closure.select<[number, number]>(counts, steps).catch(refuseClashInTrash)
+  const turns = turnsBelow(closure.db, tables.filter(isParent), (table) =>
+    closure.ids(table, IS_LIVE),
+  )
+  const values = turns ? [sql`to_json(${turns})`, ...counts] : counts
+  const found = await closure.select<[number, number]>(values, steps).catch(refuseClashInTrash)
+  const numbers = found.slice(-counts.length)
   return tables.filter((table, place) => {
     const [all, seen] = numbers[place] as [number, number]
     tally.add(table, all, seen)

@@ -3,15 +3,16 @@
 // - An update locks its row. A create holds its parents FOR SHARE.
 // - A trash, ban, force delete or purge batch locks the roots, then the cascade, parents first.
 // - A restore or unban locks the roots, then what they hid, whether it returns or not. It holds the other parents of
-//   the returning rows only after it has changed a table's rows, so that a large restore does not block them throughout.
+//   the returning rows only after it has changed them all, so that a large restore does not block them throughout.
 // - A move locks its row and what returns with it, and holds all its ancestors, old and new.
 // - A trash locks the restricted rows of its cascade, and a create, move or restore holds those that it refers to.
 // - A parent that is not soft-deletable is held with all its ancestors, since they decide its state.
+// - Whoever holds a parent, and whoever hides it, first goes through its queue. See queues.ts.
 //
 // The races that this wins, for a child c of both A and B. test/races stops them between their statements.
 //
 // - Create c beside a trash of A. The create holds A. The trash looks for children in a later statement than the one
-//   that changed their parents, and in a cycle repeats it until it finds none.
+//   that changed their parents, until it has changed no parent.
 // - Restore A beside a trash of B, which skips c because it looks hidden. The restore holds B after its update. If B
 //   is hidden by then, it hides c again and does not count it.
 // - Restore A beside a restore of B, each seeing the other hidden. Each locks the rows that stay hidden, and decides
@@ -23,25 +24,35 @@
 //
 // Version 0.1 runs its restores and moves alone, under the advisory lock (LOCK_SPACE, 0). Every cascade and move takes
 // that lock shared, so the rule holds during a rolling upgrade.
-import { LOCK_SPACE } from '../database/lock-space.js'
 import type { Call } from '../access/call.js'
+import { visible } from '../access/visibility.js'
+import { LOCK_SPACE } from '../database/lock-space.js'
+import { KEEPS_ITS_PLACE } from '../database/lock-waits.js'
 import { cascadeGraph } from '../model/cascade-graph.js'
-import { sql } from '../sql/sql.js'
+import { hasTable, type Resource } from '../model/model.js'
+import type { Lock, Trashed } from '../model/query.js'
 import type { Table } from '../model/table.js'
+import { hasIds, keyOrder } from '../sql/keys.js'
+import { ROW } from '../sql/row-alias.js'
+import { raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { ANYONE_QUEUES, noteOthersQueue, turnFor } from './queues.js'
 
-async function acquire(call: Call): Promise<void> {
+/** `rowLocks` is a value that locks rows, and comes after the advisory lock. */
+async function acquire({ db }: Call, rowLocks: Sql): Promise<void> {
   // Recursive queries get cost estimates that would set off JIT compilation for a handful of rows.
-  const rows = await call.db.rows(
-    sql`select current_setting('transaction_isolation'), pg_advisory_xact_lock_shared(${LOCK_SPACE}, 0), set_config('jit', 'off', true)`,
+  const [[isolation, , , , othersQueue] = []] = await db.rows(
+    sql`select current_setting('transaction_isolation'), pg_advisory_xact_lock_shared(${LOCK_SPACE}, 0),
+      set_config('jit', 'off', true), ${rowLocks}, ${ANYONE_QUEUES}`,
   )
-  refuseOlderSnapshot(rows)
+  refuseOlderSnapshot(isolation)
+  noteOthersQueue(db, othersQueue === true)
 }
 
 /** It would miss a child that has just been added, and leave it live. */
-function refuseOlderSnapshot([row]: unknown[][]): void {
-  if (row?.[0] === 'repeatable read' || row?.[0] === 'serializable') {
+function refuseOlderSnapshot(isolation: unknown): void {
+  if (isolation === 'repeatable read' || isolation === 'serializable') {
     throw new Error(
-      `A cascade cannot run in a ${row[0].toUpperCase()} transaction. Start this one with isolationLevel: IsolationLevel.READ_COMMITTED.`,
+      `A cascade cannot run in a ${isolation.toUpperCase()} transaction. Start this one with isolationLevel: IsolationLevel.READ_COMMITTED.`,
     )
   }
 }
@@ -53,5 +64,31 @@ function refuseOlderSnapshot([row]: unknown[][]): void {
  */
 export async function lockCascades(call: Call, table: Table | undefined): Promise<void> {
   if (table && cascadeGraph(call.em).touches(table.base))
-    await call.once(lockCascades, 'taken', () => acquire(call))
+    await call.once(lockCascades, 'taken', () => acquire(call, TRUE))
+}
+
+/**
+ * `lockCascades` for a trash, ban or erasure. It also locks those of the named rows that the caller sees, by way of
+ * their queues, so that it waits only for the writes that began before it.
+ */
+export async function lockCascadeRoots(
+  call: Call,
+  resource: Resource,
+  named: readonly string[],
+  { lock, trashed }: { lock: Lock; trashed: Trashed },
+): Promise<void> {
+  const { db } = call
+  const ids = named.flatMap((id) => resource.parseId(id) ?? [])
+  if (!hasTable(resource) || !cascadeGraph(db.em).isNeeded(resource.table.base) || ids.length === 0)
+    return lockCascades(call, resource.table)
+  const { table } = resource
+  const isSeen = await visible(call, resource, trashed)
+  const turn = turnFor(db, { table: table.base, alias: ROW, ids }, 'exclusive')
+  await acquire(
+    call,
+    sql`(${raw(KEEPS_ITS_PLACE)} select count(turn) from (select ${turn} as turn from ${db.table(table.meta)} ${raw(ROW)}
+      where ${hasIds(table.key, ROW, ids)} and ${isSeen(ROW)}
+      order by ${keyOrder(table.key, ROW)} for ${raw(lock)} of ${raw(ROW)}) locked)`,
+  )
+  await call.once(lockCascades, 'taken', () => Promise.resolve())
 }

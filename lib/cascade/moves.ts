@@ -4,9 +4,10 @@ import type { Table } from '../model/table.js'
 import { walkUp } from '../sql/ancestors.js'
 import { hasIds, keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { raw, sql, unionAll } from '../sql/sql.js'
+import { raw, sql, TRUE, unionAll } from '../sql/sql.js'
 import type { RowIds } from './closure.js'
 import { lockCascades } from './lock.js'
+import { turnFor } from './queues.js'
 
 /** The stored parents of the rows, the further parents given, and all that is above either. Parents come first. */
 export async function ancestorsOf(
@@ -34,11 +35,13 @@ export async function ancestorsOf(
 
 function lockRows(
   { db }: Call,
-  { meta, key }: Table,
+  table: Table,
   ids: readonly string[],
   strength: 'share' | 'no key update',
 ): Promise<unknown> {
-  return db.rows(sql`select from ${db.table(meta)} ${raw(ROW)} where ${hasIds(key, ROW, ids)}
+  const { meta, key } = table
+  const turn = strength === 'share' ? turnFor(db, { table, alias: ROW, ids }, 'shared') : TRUE
+  return db.rows(sql`select ${turn} from ${db.table(meta)} ${raw(ROW)} where ${hasIds(key, ROW, ids)}
     order by ${keyOrder(key, ROW)} for ${raw(strength)}`)
 }
 

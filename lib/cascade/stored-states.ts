@@ -5,9 +5,10 @@ import type { Table } from '../model/table.js'
 import { keyText } from '../model/values/value-type.js'
 import { ROW } from '../sql/row-alias.js'
 import { followsHidden, isHidden } from '../sql/joins.js'
-import { or, raw, type Sql, sql } from '../sql/sql.js'
-import { pointsInto } from './closure.js'
+import { or, raw, type Sql, sql, TRUE } from '../sql/sql.js'
+import { pointsInto } from '../sql/walk/edges.js'
 import { holdWithAncestors } from './moves.js'
+import { turnFor } from './queues.js'
 import { isBanned, isInherited, type State } from './state.js'
 import { hasIds, keyOrder } from '../sql/keys.js'
 
@@ -24,22 +25,18 @@ export function spellingOf({ key }: Table, id: string): string {
 type Strength = 'share' | 'no key update'
 
 /** The statement that locks the rows and reads their states. */
-export function lockingStates(
-  { db }: Call,
-  table: Table,
-  ids: readonly string[],
-  lock: Strength,
-): Sql {
+function lockingStates({ db }: Call, table: Table, ids: readonly string[], lock: Strength): Sql {
   const key = table.key.at(ROW)
+  const turn = lock === 'share' ? turnFor(db, { table, alias: ROW, ids }, 'shared') : TRUE
   const inherited = or([isInherited(table, ROW), followsHidden(db, table, ROW)])
   return sql`
-    select ${raw(key)}::text, ${isHidden(table, ROW)}, ${inherited}, ${isBanned(table, ROW)}
+    select ${raw(key)}::text, ${isHidden(table, ROW)}, ${inherited}, ${isBanned(table, ROW)}, ${turn}
     from ${db.table(table.meta)} ${raw(ROW)} where ${hasIds(table.key, ROW, ids)}
     order by ${keyOrder(table.key, ROW)} for ${raw(lock)}`
 }
 
 /** That statement's rows as states by id. */
-export function statesIn(rows: readonly unknown[][]): Map<string, StoredState> {
+function statesIn(rows: readonly unknown[][]): Map<string, StoredState> {
   return new Map(
     rows.map(([id, hidden, inherits, banned]) => [
       id as string,

@@ -84,6 +84,11 @@ export class Database {
     return this.manager instanceof LazyManager ? this.manager.settings : this.manager
   }
 
+  /** The same database on another connection, outside any transaction. */
+  apart(): Database {
+    return new Database(this.em.fork({ disableContextResolution: true }), this.settings)
+  }
+
   schemaOf(meta: EntityMetadata): string | undefined {
     const schema =
       meta.schema && meta.schema !== '*'

@@ -5,6 +5,10 @@ import type { EntityManager } from '@mikro-orm/postgresql'
 import { compile, sql, type Runnable } from '../sql/sql.js'
 import { sqlState, statementBehind, unavailable } from './database-errors.js'
 import type { Database } from './database.js'
+import { WaitClock } from './wait-clock.js'
+
+/** Put it in a statement that would lose its place in a queue by giving up. It may take a reserved seat. */
+export const KEEPS_ITS_PLACE = '/* keeps its place */'
 
 /** Milliseconds that a transaction without a seat waits: enough for an ordinary write to commit. */
 const MOMENT = 30
@@ -23,8 +27,13 @@ type Probe = (statement: Runnable) => Promise<unknown>
 class WaitingRoom {
   /** Free seats. First attempts have their own, so that a quiet server never runs a write twice for a wait. */
   readonly seats: { first: number; later: number }
-  /** The later seats that are kept for waiters who cannot look at their lock. */
+  /**
+   * How many of the later seats an ordinary waiter leaves free. It can try its locking read again by itself to see
+   * whether the lock is free, while a cascade or a hook's statement can only wait inside the database.
+   */
   readonly reserved: number
+  /** Whether the pool has a connection from which to watch a transaction on another. */
+  readonly hasSpareConnection: boolean
   /** The last in line for each statement. */
   readonly lines = new Map<string, Promise<unknown>>()
   /** Looks take turns, so that they use one connection between them. */
@@ -34,6 +43,7 @@ class WaitingRoom {
     const share = Math.max(1, Math.floor(poolSize / 5))
     this.seats = { first: share, later: share }
     this.reserved = share > 1 || poolSize < 3 ? 1 : 0
+    this.hasSpareConnection = poolSize > 1
   }
 }
 
@@ -62,6 +72,9 @@ export class LockWait {
   private seat: keyof WaitingRoom['seats'] | undefined
   private line: { key: string; leave(): void } | undefined
   private waitingSince: number | undefined
+  private clock: WaitClock | undefined
+  /** What the attempts before `waitingSince` have waited inside the database. */
+  private waitedBefore = 0
   private stops = 0
   private triedBlindly = false
   private inSavepoint: Error | undefined
@@ -77,7 +90,7 @@ export class LockWait {
 
   private get remaining(): number {
     const waited = this.waitingSince === undefined ? 0 : Date.now() - this.waitingSince
-    return (this.limit || Infinity) - waited
+    return (this.limit || Infinity) - this.waitedBefore - waited
   }
 
   /** Runs the work of one attempt. */
@@ -108,17 +121,31 @@ export class LockWait {
   async setLockTimeout(db: Database): Promise<void> {
     const allowed = Math.max(1, Math.min(this.remaining, this.seat ? Infinity : MOMENT))
     const statement = sql`
-      select own, set_config('lock_timeout', coalesce(least(nullif(own, 0), ${allowed < 2 ** 31 ? allowed : null}::int), 0)::text, true)
+      select own, set_config('lock_timeout', coalesce(least(nullif(own, 0), ${allowed < 2 ** 31 ? allowed : null}::int), 0)::text, true),
+        pg_backend_pid(), extract(epoch from now())::text
       from (select (extract(epoch from current_setting('lock_timeout')::interval) * 1000)::int offset 0) settings(own)`
-    const own = (await db.rows(statement))[0]?.[0] as number
+    const [own, , pid, began] = (await db.rows(statement))[0] as [number, unknown, number, string]
     if (own > 0) this.limit = Math.min(own, this.limit || Infinity)
+    if (this.limit > 0 && this.room.hasSpareConnection)
+      this.clock = new WaitClock({ pid, began }, this.remaining, () => db.apart())
+  }
+
+  /** Ends the count of the attempt that has failed, and says whether its waits used up the limit. */
+  private stopClock(): boolean {
+    const { clock } = this
+    this.clock = undefined
+    clock?.stop()
+    if (this.waitingSince === undefined) this.waitedBefore += clock?.waited ?? 0
+    return clock?.hasRunOut === true
   }
 
   /** False if the error is not a wait cut short. Otherwise resolves when another attempt is due, or rejects with a 503. */
   async outlast(error: unknown, probe: Probe): Promise<boolean> {
     // A hook that catches a timeout and carries on leaves a failed transaction, which says no more than that.
-    const caught = !this.seat && sqlState(error) === FAILED_TRANSACTION
+    const hasRunOut = this.stopClock()
+    const caught = (!this.seat || hasRunOut) && sqlState(error) === FAILED_TRANSACTION
     const timeout = caught ? (error as Error) : lockTimeoutIn(error)
+    if (timeout && hasRunOut) throw this.gaveUp(timeout)
     if (!timeout || (this.seat && sqlState(timeout) !== '55P03')) return false
     if (this.seat) throw this.gaveUp(timeout)
     this.waitingSince ??= Date.now() - MOMENT
@@ -128,9 +155,10 @@ export class LockWait {
 
     const lockingRead =
       ++this.stops <= MAX_STOPS && /^\s*select\b/.test(text) ? statement : undefined
+    const seatsToLeave = lockingRead && !text.includes(KEEPS_ITS_PLACE) ? this.room.reserved : 0
     const headOfLineSince = Date.now()
     for (let pause = 5; this.remaining > 0; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
-      if (this.takeSeat('later', lockingRead ? this.room.reserved : 0)) return true
+      if (this.takeSeat('later', seatsToLeave)) return true
       if (lockingRead && (await this.isFree(lockingRead, probe))) return true
       // The seats may all be held by waiters for some other, slower transaction.
       if (!lockingRead && !this.triedBlindly && Date.now() - headOfLineSince > BLIND_RETRY_AFTER)
@@ -141,6 +169,7 @@ export class LockWait {
   }
 
   end(): void {
+    this.clock?.stop()
     if (this.seat) this.room.seats[this.seat]++
     this.line?.leave()
     this.seat = this.line = undefined

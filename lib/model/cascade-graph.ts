@@ -32,11 +32,13 @@ export class CascadeGraph {
   readonly edges: Edge[] = []
   readonly restrictions: Edge[] = []
   private readonly byChild = new Map<Table, Edge[]>()
+  private readonly parents = new Set<Table>()
 
   add(edge: Edge): void {
     const list = edge.restricts ? this.restrictions : this.edges
     if (list.some((other) => isSameRelation(other, edge))) return
     list.push(edge)
+    this.parents.add(edge.parent)
     if (!edge.restricts) this.byChild.set(edge.child, [...this.into(edge.child), edge])
   }
 
@@ -49,11 +51,13 @@ export class CascadeGraph {
     return [...this.edges, ...this.restrictions].filter((edge) => edge.child === table)
   }
 
+  /** Whether rows of any table need a live parent in this one. */
+  isNeeded(table: Table): boolean {
+    return this.parents.has(table)
+  }
+
   touches(table: Table): boolean {
-    return (
-      this.edges.some((edge) => edge.child === table || edge.parent === table) ||
-      this.restrictions.some((edge) => edge.parent === table)
-    )
+    return this.byChild.has(table) || this.isNeeded(table)
   }
 
   /** A follower is a cascade's child that is not soft-deletable. It stores no state, and is hidden while a parent is. */

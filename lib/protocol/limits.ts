@@ -35,7 +35,7 @@ export interface Limits {
   /** Milliseconds to wait for a pooled connection, before a 503; 0 is no limit. */
   connectionTimeout: number
   /**
-   * Milliseconds that a write waits for each lock, before a 503; 0 is no limit. A shorter `lock_timeout` on the role
+   * Milliseconds that a write waits for locks, in all, before a 503; 0 is no limit. A shorter `lock_timeout` on the role
    * stands.
    */
   lockTimeout: number

@@ -19,7 +19,7 @@ import { ruleOf } from '../model/operations.js'
 import { NO_RELATED } from '../model/query.js'
 import { forceDelete } from '../erase/force-delete.js'
 import { trash } from '../trash/lifecycle.js'
-import { lockCascades } from '../cascade/lock.js'
+import { lockCascadeRoots } from '../cascade/lock.js'
 import { isReferenced } from '../erase/safe-delete.js'
 import { authorizeForceDelete } from './actions/erasing.js'
 import { announceRows } from '../log/changes/changed-hook.js'
@@ -101,12 +101,14 @@ export async function deleteResource(
 ): Promise<Answer | undefined> {
   const meaning = resource.softDelete?.delete
   const trashed = meaning === 'force' ? 'with' : trashedAtOwnUrl(resource)
+  const lock = meaning === 'trash' ? 'no key update' : 'update'
   const item = await lockIfAllowed(call, {
-    lock: meaning === 'trash' ? 'no key update' : 'update',
-    find: (lock) => requireResource(call, resource, id, { trashed, related: NO_RELATED, lock }),
+    lock,
+    find: (locking) =>
+      requireResource(call, resource, id, { trashed, related: NO_RELATED, lock: locking }),
     decide: (found) => authorizeDelete(call, found),
     rules: [ruleOf(resource, 'delete')],
-    prepare: () => lockCascades(call, resource.table),
+    prepare: () => lockCascadeRoots(call, resource, [id], { lock, trashed }),
   })
   await checkPrecondition(call, item, options.preconditions)
   checkReason(options)

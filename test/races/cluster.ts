@@ -17,9 +17,10 @@ export interface Library {
 
 export const current: Library = { core, testing }
 
-/** The release whose restores and moves count on running alone. */
-export async function firstRelease(t: HasTeardown): Promise<Library> {
-  const lib = join(checkOut(t, RELEASES[0]!), 'lib')
+export async function earlierRelease(t: HasTeardown, version: string): Promise<Library> {
+  const release = RELEASES.find((each) => each.version === version)
+  if (!release) throw new Error(`There is no release ${version}.`)
+  const lib = join(checkOut(t, release), 'lib')
   return {
     core: await import(join(lib, 'index.ts')),
     testing: await import(join(lib, 'testing/index.ts')),

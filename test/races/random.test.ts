@@ -1,5 +1,5 @@
 // Random operations on two instances at once, while a third connection checks the rule in snapshot after snapshot.
-// RACE_OPERATIONS sets their number, RACE_SEED their choice, and RACE_BESIDE_0_1 makes one instance version 0.1.
+// RACE_OPERATIONS sets their number, RACE_SEED their choice, and RACE_BESIDE=0.2 makes one instance that release.
 import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
 import t from 'tap'
@@ -15,7 +15,7 @@ import {
   storedRows,
   type World,
 } from '../property/trash-model-world.js'
-import { type Cluster, current, firstRelease, startCluster } from './cluster.js'
+import { type Cluster, current, earlierRelease, startCluster } from './cluster.js'
 
 const OPERATIONS = Number(process.env.RACE_OPERATIONS ?? 300)
 const SEED = Number(process.env.RACE_SEED ?? 13)
@@ -23,7 +23,7 @@ const RACERS = 6
 /** Operations until the tables start afresh, before everything in them is hidden or erased. */
 const ROUND = 50
 const graphs = Object.entries(GRAPHS)
-const other = process.env.RACE_BESIDE_0_1 ? await firstRelease(t) : current
+const other = process.env.RACE_BESIDE ? await earlierRelease(t, process.env.RACE_BESIDE) : current
 t.setTimeout(Math.max(120_000, OPERATIONS * 200))
 
 /** The host's own transactions are its own to retry, and may find their rows gone. */

@@ -6,6 +6,7 @@ import { keyOrder } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
 import type { RowIds } from '../closure.js'
+import { turnIfBusy } from '../queues.js'
 import { assignState, HIDING, isAmong, isBanned } from '../state.js'
 import { edgesFromHiders, parentColumn, parentColumns, type Returning } from './returning.js'
 import type { Revealing } from './revealable.js'
@@ -46,6 +47,7 @@ function holdParents(
   returned: ReadonlyMap<Table, Sql>,
   parent: Table,
   edges: readonly Edge[],
+  turn: Sql,
 ): Sql {
   const keys = edges.map(
     (edge) => sql`select ${raw(parentColumn(db, edge))} from ${returned.get(edge.child)}`,
@@ -53,7 +55,7 @@ function holdParents(
   const all = sql`(${unionAll(keys)})`
   const own = returned.has(parent) ? sql`select id from ${returned.get(parent)}` : undefined
   const hides = cascadeGraph(db.em).isFollower(parent) ? TRUE : HIDING.test(parent, ROW)
-  const columns = sql`${raw(parent.key.at(ROW))} as id, ${hides} as hides`
+  const columns = sql`${raw(parent.key.at(ROW))} as id, ${hides} as hides, ${turn} as turn`
   const held = lockAmong(db, parent, own ? sql`${all} except ${own}` : all, columns, 'share')
   const banned = own && parent.ban ? sql`union (${own} where banned intersect ${all})` : raw('')
   // MATERIALIZED, or the filter would be applied before the lock, to the rows as the snapshot has them.
@@ -62,7 +64,7 @@ function holdParents(
 }
 
 export async function bringBack(
-  { call, tally }: Revealing,
+  { call, root, tally }: Revealing,
   returning: Returning,
 ): Promise<Outcome> {
   const { db } = call
@@ -90,8 +92,12 @@ export async function bringBack(
   const parents = cascadeGraph(db.em)
     .above(tables)
     .filter((parent) => edges.has(parent))
-  for (const parent of parents)
-    results.push(holdParents(db, returned, parent, edges.get(parent) as Edge[]))
+  for (const parent of parents) {
+    const along = edges.get(parent) as Edge[]
+    // Restores that follow one another must not keep a moderator from the parents of their roots.
+    const turn = along.some(({ child }) => child === root) ? turnIfBusy(db, parent, ROW) : TRUE
+    results.push(holdParents(db, returned, parent, along, turn))
+  }
 
   const values = await returning.select<unknown>(results, steps)
   const stillHidden = tables.map((table) => {

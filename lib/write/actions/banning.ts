@@ -11,7 +11,7 @@ import { INSTANT_FORM, parseInstant } from '../../protocol/time.js'
 import { checkPrecondition } from '../../read/render/version.js'
 import { requireResource } from '../../read/run/look-ups.js'
 import { ban, unban } from '../../moderation/bans.js'
-import { lockCascades } from '../../cascade/lock.js'
+import { lockCascadeRoots } from '../../cascade/lock.js'
 import { liftExpiredBan } from '../../moderation/expired-bans.js'
 import { storedRecord } from '../../cascade/stored-record.js'
 import { lockIfAllowed } from '../locking.js'
@@ -47,7 +47,8 @@ async function lockAccount(
     decide: (found) =>
       authorize(call, rule, { record: found.record }, `${action} ${accounts.type} ${found.id}`),
     rules: [rule],
-    prepare: () => lockCascades(call, accounts.table),
+    prepare: () =>
+      lockCascadeRoots(call, accounts, [id], { lock: 'no key update', trashed: 'with' }),
   })
   await checkPrecondition(call, account, options.preconditions)
   return account

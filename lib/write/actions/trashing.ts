@@ -14,7 +14,7 @@ import { type LoadedResource, type Resource, type TableResource } from '../../mo
 import { trashingsOf } from '../../log/trashings.js'
 import { authorizeUndoing } from '../../log/hiding-causes.js'
 import { restore, trash } from '../../trash/lifecycle.js'
-import { lockCascades } from '../../cascade/lock.js'
+import { lockCascadeRoots } from '../../cascade/lock.js'
 import { stateOf } from '../../cascade/state.js'
 import { missingTargets } from '../changes/link-targets.js'
 import { lockIfAllowed } from '../locking.js'
@@ -100,12 +100,14 @@ export function lockTargets(
   action: 'trash' | 'restore' | 'forceDelete' | 'anonymize',
   decide: (call: Call, resource: TableResource, targets: Target[]) => Promise<void>,
 ): Promise<Target[]> {
+  const lock = action === 'forceDelete' ? 'update' : 'no key update'
+  const ids = named.map(({ id }) => id)
   return lockIfAllowed(call, {
-    lock: action === 'forceDelete' ? 'update' : 'no key update',
-    find: (lock) => requireTargets(call, resource, named, 'with', lock),
+    lock,
+    find: (locking) => requireTargets(call, resource, named, 'with', locking),
     decide: (targets) => decide(call, resource, targets),
     rules: [resource.definition.policy?.[action]],
-    prepare: () => lockCascades(call, resource.table),
+    prepare: () => lockCascadeRoots(call, resource, ids, { lock, trashed: 'with' }),
   })
 }
 
