@@ -30,6 +30,7 @@ export type {
   AuditAction,
   AuditEntry,
   Ban,
+  ChangeResult,
   Context,
   Counts,
   DeletePreview,
@@ -43,7 +44,14 @@ export type {
   Row,
   TrashService,
 } from './definition/context.js'
-export type { ChangedRows, ChangeEntry, UndoResult } from './definition/changes.js'
+export type {
+  BinResult,
+  ChangedRows,
+  ChangeEntry,
+  Matching,
+  MatchingResult,
+  UndoResult,
+} from './definition/changes.js'
 export type { ResourceDefinition } from './definition/resource/definition.js'
 export type {
   AttributeDefinition,

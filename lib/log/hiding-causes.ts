@@ -47,11 +47,14 @@ export async function hiddenFromAbove(
   ids: string[],
 ): Promise<Set<string>> {
   const hidden = new Set<string>()
-  for (const id of (await hidingParents(call, table, ids)).keys()) {
-    const remains = (await causesAbove(call, table, id)).some(
-      (cause) => cause.kind === 'ban' || cause.table !== table.base || !ids.includes(cause.id),
-    )
-    if (remains) hidden.add(id)
+  const remains = (cause: Cause): boolean =>
+    cause.kind === 'ban' || cause.table !== table.base || !ids.includes(cause.id)
+  // Rows that the same parents hide have the same causes.
+  const byParents = new Map<string, boolean>()
+  for (const [id, parents] of await hidingParents(call, table, ids)) {
+    const key = JSON.stringify(parents)
+    if (!byParents.has(key)) byParents.set(key, (await causesAbove(call, table, id)).some(remains))
+    if (byParents.get(key)) hidden.add(id)
   }
   return hidden
 }

@@ -50,6 +50,7 @@ function seed(rows: number, moderator: number): string {
     from trashed order by deleted_at;`
 }
 
+const hasData = ({ data }: any): boolean => data.length > 0
 const hasRows = ({ deletions }: any): boolean => deletions.length > 0
 
 export function measureConsole(rows: number): Promise<void> {
@@ -67,11 +68,19 @@ export function measureConsole(rows: number): Promise<void> {
       return response.json()
     }
     const until = new Date(Date.now() - 20 * 86_400_000).toJSON()
+    const soon = new Date(Date.now() + 7 * 86_400_000).toJSON()
     const { next } = await read(`console/bin.json?until=${until}`)
     // Under a trashed post, and not trashed itself.
     const hidden = FIRST + 9 * 1003 + 1
     const bin = 'console/bin.json'
     const views: [string, string, (answer: any) => boolean, number?][] = [
+      ['GET /bin', 'bin', hasData],
+      ['GET /bin, 20 days deep', `bin?filter[at][lt]=${until}`, hasData],
+      ['GET /bin, a busy actor', `bin?filter[by]=${users.moderator.id}`, hasData],
+      ['GET /bin, a rare actor', `bin?filter[by]=${FIRST + 7}`, hasData],
+      ['GET /bin, of a member', 'bin', hasData, FIRST + 21],
+      ['GET /bin, under a user', `bin?filter[under][users]=${FIRST + 21}`, hasData],
+      ['GET /bin, purged soon', `bin?filter[purgeAt][lt]=${soon}`, hasData],
       ['bin', bin, hasRows],
       ['bin, 20 days deep', `${bin}?after=${next}`, hasRows],
       ['bin, bans', `${bin}?type=users`, hasRows],

@@ -141,6 +141,23 @@ for (const release of RELEASES) {
       t.equal((await site.attempt('alice', 'POST', path)).status, 403)
     })
 
+    await t.test("an undo by id leaves the release's own trash, and its trasher", async (t) => {
+      const undo = (name: string, { meta }) =>
+        site.send(name, 'POST', `changes/${meta.changeId}/-actions/undo`, {})
+      const inBin = async () => {
+        const { data } = await site.send('admin', 'GET', 'bin?filter[type]=posts')
+        return data.find(({ id }) => id === trashedByStaff.id).meta.trash
+      }
+      const before = await inBin()
+      t.hasStrict(before, { by: site.ids.moderator, reason: REASON, changeId: null })
+      const { meta } = await undo('alice', await site.act('alice', trashedByStaff, 'trash'))
+      t.strictSame(meta.skipped, [{ ...trashedByStaff, reason: 'trashed-by-another' }])
+      const putBack = await undo('admin', await site.act('admin', trashedByStaff, 'restore'))
+      t.strictSame(await inBin(), { ...before, changeId: putBack.meta.changeId })
+      const path = `posts/${trashedByStaff.id}/-actions/restore`
+      t.equal((await site.attempt('alice', 'POST', path)).status, 403)
+    })
+
     await t.test('each undo brings back what its trash or ban took, and no more', async (t) => {
       for (const { on, undo, liveBefore, counts } of done.toReversed()) {
         const { meta } = await site.act('admin', on, undo)

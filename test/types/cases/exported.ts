@@ -44,6 +44,8 @@ export const ofOpenApi = callbacksOf<Omit<OpenApiOptions, 'route'>>()
 
 export const answer = respond.meta({})
 export const service = app.jsonapi.service({ em: orm.em })
+export const matching = service.matching('ships', '')
+export const binPage = await service.bin()
 export const tested = await testClient(app).get('/ships')
 
 declare const clientOptions: ClientOptions<typeof resources>
@@ -59,6 +61,9 @@ export const everyShip = api.ships.all()
 export const { data: chart } = await api['sea-charts'].get(1, { include: ['buoy'] })
 export const trashed = await api.ships.trash(1)
 export const restored = await api.ships.restore([1])
+export const undone = await api.$undo('id')
+export const bin = await api.$bin({ filter: { type: 'ships' } })
+export const emptied = await api.ships.forceDeleteMatching({ trashed: 'only', expectedCount: 1 })
 export const preview = await api.ships.previewDelete(1)
 export const census = await api.ships.action('census', { method: 'GET' })
 export const signal = await api.ships.action('signal')
