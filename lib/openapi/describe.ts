@@ -149,8 +149,8 @@ interface Host {
   components?: Components['sections']
 }
 
-/** Spelled out, this many parameters make a description of one to two megabytes. */
-const MOST_SPELLED_OUT = 10_000
+/** Spelled out, this many parameters make a description of nearly two megabytes. */
+const MOST_SPELLED_OUT = 14_000
 
 /** Stops as soon as it knows, since spelling out a large model takes many seconds. */
 function isLarge({ api, routes }: Registration): boolean {

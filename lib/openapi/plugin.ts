@@ -35,7 +35,7 @@ export interface OpenApiOptions {
   securitySchemes?: Record<string, object>
   /**
    * Describes filters and fieldsets as nested parameters, in place of one parameter for each. Set it to keep a
-   * generated client's form as the API grows. Default: true once there would be over 10,000 parameters.
+   * generated client's form as the API grows. Default: true once there would be over 14,000 parameters.
    *
    * @example
    * compact: true // 'filter[title]': { contains: 'a' }, where otherwise 'filter[title][contains]': 'a'

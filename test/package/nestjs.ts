@@ -49,7 +49,7 @@ export async function followNestGuide(t, app: string, node: string) {
   }
   const statusOf = async (...request: Parameters<typeof send>) => (await send(...request)).status
 
-  t.has(await send('', 'GET', '/v2/articles'), {
+  t.hasStrict(await send('', 'GET', '/v2/articles'), {
     status: 401,
     body: { errors: [{ detail: 'Sign in.' }] },
   })
@@ -78,7 +78,7 @@ export async function followNestGuide(t, app: string, node: string) {
   ]
   const doctor = (...variables: string[]) =>
     attempt(folder, ['env', database, ...variables, ...command], node)
-  t.has(await doctor(), { ok: true })
+  t.hasStrict(await doctor(), { ok: true })
   t.match(await doctor('NOTICES_PATH=v2/articles'), {
     ok: false,
     output: /another route at GET \/api\/v2\/articles\. Register the API under another prefix/,

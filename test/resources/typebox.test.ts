@@ -1,6 +1,7 @@
 import { EntitySchema } from '@mikro-orm/core'
 import { Kind, Type as Legacy, TypeRegistry } from '@sinclair/typebox'
 import jsonapi, { defineResource } from 'fastify-jsonapi-softdelete'
+import adminConsole from 'fastify-jsonapi-softdelete/console'
 import openapi from 'fastify-jsonapi-softdelete/openapi'
 import Fastify from 'fastify'
 import t from 'tap'
@@ -115,7 +116,7 @@ t.test('a schema that cannot be fully enforced stops start-up', async (t) => {
   )
 })
 
-t.test('in actions, filterable paths and OpenAPI', async (t) => {
+t.test('in actions, filterable paths, OpenAPI and the console', async (t) => {
   const weigh = {
     on: 'collection',
     policy: true,
@@ -128,6 +129,7 @@ t.test('in actions, filterable paths and OpenAPI', async (t) => {
   const label = { schema, set() {}, filterable: { size: schema } }
   app.register(jsonapi, { orm, resources: parcels(label, { actions: { weigh } }) })
   app.register(openapi)
+  app.register(adminConsole)
   const weighBy = (by) =>
     app.inject({
       method: 'POST',
@@ -138,6 +140,10 @@ t.test('in actions, filterable paths and OpenAPI', async (t) => {
   t.equal((await weighBy('ann')).statusCode, 204)
   t.equal((await weighBy('Ann')).json().errors[0].detail, 'meta.by must be in lower case.')
   t.equal((await app.inject('/parcels?filter[label.size]=s')).statusCode, 200)
+
+  const { resources } = (await app.inject('/console/description.json')).json()
+  const [{ value, schema: input }] = resources[0].form
+  t.strictSame([value, input], ['text', { enum: ['s', 'm'] }])
 
   const { components } = (await app.inject('/openapi.json')).json()
   t.match(JSON.stringify(components.schemas), '{"type":"string","enum":["s","m"]}')

@@ -1,4 +1,7 @@
 // All that we know of the two TypeBox packages. Both are optional, and one is loaded only if a schema came from it.
+import type * as Legacy from '@sinclair/typebox'
+import type * as Format from 'typebox/format'
+import type * as Schema from 'typebox/schema'
 import { isObject } from '../../protocol/request-document.js'
 import { rewrite } from './schema-tree.js'
 import type { JsonSchema } from './value-type.js'
@@ -19,14 +22,8 @@ export const isCurrent = (node: object): boolean =>
 /** From `@sinclair/typebox`. */
 const isLegacy = (node: object): boolean => LEGACY_KIND in node
 
-const importCurrent = async () => ({
-  ...(await import('typebox/schema')),
-  Format: await import('typebox/format'),
-})
-const importLegacy = () => import('@sinclair/typebox')
-
-let current: Awaited<ReturnType<typeof importCurrent>> | undefined
-let legacy: Awaited<ReturnType<typeof importLegacy>> | undefined
+let current: { Schema: typeof Schema; Format: typeof Format } | undefined
+let legacy: typeof Legacy | undefined
 
 function objectsIn(value: unknown): object[] {
   const found = new Set<object>()
@@ -43,10 +40,15 @@ function objectsIn(value: unknown): object[] {
 export async function loadTypeBox(resources: unknown): Promise<void> {
   const definitions = [resources].flat().filter(isObject)
   const nodes = objectsIn(definitions.map(({ attributes, actions }) => [attributes, actions]))
+  // Each import has its own `catch`, which tells a bundler that the package may be missing.
   // A schema that cannot be enforced without its package is refused later, with its place.
-  if (nodes.some(isCurrent)) current ??= await importCurrent().catch(() => undefined)
+  if (nodes.some(isCurrent)) {
+    const Schema = await import('typebox/schema').catch(() => undefined)
+    const Format = await import('typebox/format').catch(() => undefined)
+    current = Schema && Format && { Schema, Format }
+  }
   if (nodes.some((node) => isLegacy(node) || 'format' in node))
-    legacy ??= await importLegacy().catch(() => undefined)
+    legacy = await import('@sinclair/typebox').catch(() => undefined)
 }
 
 /** What the registries of a node's own package hold for its format and its kind. */
@@ -73,14 +75,14 @@ export function ownValidator(schema: object): OwnValidator | undefined {
   if (!current) throw new Error('the package "typebox" could not be imported')
   if (nodes.some((node) => '~codec' in node))
     throw new Error('its codec would never run, so convert the value in a set or the handler')
-  const { Check, Errors, Format } = current
+  const { Schema, Format } = current
   const isForeign = (node: { format?: unknown }): boolean =>
     isLegacy(node) || (typeof node.format === 'string' && !Format.Has(node.format))
   return {
     failuresOf(value) {
-      if (Check(schema, value)) return []
+      if (Schema.Check(schema, value)) return []
       // The host's settings may limit TypeBox to no errors at all.
-      const [, failures] = Errors(schema, value)
+      const [, failures] = Schema.Errors(schema, value)
       return failures.length > 0
         ? failures
         : [{ keyword: '', instancePath: '', message: 'is not valid' }]
