@@ -23,7 +23,7 @@ import { divertUnloaded } from './removals/unloaded-collections.js'
 import { flattenKeys, queuesOf } from '../orm/versions.js'
 import { maskFromCascade, stopMasking } from '../orm/unit-of-work/cascade-masks.js'
 import { subscribeOwn } from '../orm/flushes.js'
-import { changedCollections, storedMembers } from '../orm/unit-of-work/collections.js'
+import { changedCollections, forgetTakenOver, resumeTakenOver, storedMembers } from '../orm/unit-of-work/collections.js'
 
 /** Holds every flush on the ORM to the cascade's rule, the host's own included. */
 class CascadeSubscriber implements EventSubscriber {
@@ -37,6 +37,7 @@ class CascadeSubscriber implements EventSubscriber {
     const flush = new Flush(em as EntityManager, this.apis, this.flushes.get(em))
     this.flushes.set(em, flush)
     stopMasking(uow)
+    resumeTakenOver(uow)
     const { removed, orphaned } = queuesOf(uow)
     if (removed.size + orphaned.size === 0) return
     const { entities, masked } = divertRemovals(em as EntityManager, uow)
@@ -78,11 +79,13 @@ class CascadeSubscriber implements EventSubscriber {
   }
 
   /** The last moment inside a transaction that the flush opened itself. */
-  beforeTransactionCommit({ em }: TransactionEventArgs): Promise<void> | undefined {
+  beforeTransactionCommit({ em, uow }: TransactionEventArgs): Promise<void> | undefined {
+    if (uow) forgetTakenOver(uow)
     return this.finish(em)
   }
 
-  afterFlush({ em }: FlushEventArgs): Promise<void> | undefined {
+  afterFlush({ em, uow }: FlushEventArgs): Promise<void> | undefined {
+    forgetTakenOver(uow)
     return this.finish(em)
   }
 

@@ -23,9 +23,8 @@ import type { AnyRecord } from '../../model/model.js'
 import { hasPrimaryKey, primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 import {
   changedCollections,
-  markAsWritten,
-  storedMembers,
-} from '../../orm/unit-of-work/collections.js'
+  
+  storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
 
 const isSoftDeletable = (entity: AnyRecord): boolean =>
   trashStorage(metaOf(entity)) !== undefined && hasPrimaryKey(entity)
@@ -149,6 +148,6 @@ export function divertReplacements(uow: UnitOfWork): Collection<AnyRecord>[] {
       storedMembers(collection) === undefined
     )
   })
-  for (const collection of replaced) markAsWritten(collection)
+  for (const collection of replaced) takeOver(uow, collection)
   return replaced
 }

@@ -18,9 +18,8 @@ import { entityId } from '../../model/keys/key-values.js'
 import { storedKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 import {
   changedCollections,
-  markAsWritten,
-  storedMembers,
-} from '../../orm/unit-of-work/collections.js'
+  
+  storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
 
 /** What a flush has to write of one collection. */
 export interface LinkChange {
@@ -68,7 +67,7 @@ export function divertLinkChanges(em: EntityManager, uow: UnitOfWork): LinkChang
     .filter(({ property }) => softPivotOf(em, property))
     .map((collection) => {
       const change = changeOf(em, collection)
-      markAsWritten(collection)
+      takeOver(uow, collection)
       return change
     })
 }

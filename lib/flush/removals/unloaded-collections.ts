@@ -22,9 +22,8 @@ import { addLinks } from './link-collections.js'
 import { formerMembers } from './removal.js'
 import {
   changedCollections,
-  markAsWritten,
-  storedMembers,
-} from '../../orm/unit-of-work/collections.js'
+  
+  storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
 
 export interface Replacement {
   collection: Collection<AnyRecord>
@@ -49,7 +48,7 @@ export function divertUnloaded(em: EntityManager, uow: UnitOfWork): Replacement[
     // We cannot follow a relation that points at another column than the key.
     const pointer = targetMeta.properties[mappedBy]
     if (pointer && property.kind !== 'm:n' && !refersToKey(pointer)) return []
-    markAsWritten(collection)
+    takeOver(uow, collection)
     return { collection, relation: tableOf(em, metaOf(owner)).relation(property.name) as Relation }
   })
 }
