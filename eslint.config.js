@@ -40,6 +40,19 @@ export default defineConfig(
     },
   },
   {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/orm/**', 'lib/console/browser/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'CallExpression[callee.name="wrap"][arguments.length=2]',
+          'MemberExpression[property.name=/^(get(UnitOfWork|Context|EntityFactory|Comparator|Snapshot)|takeSnapshot|__(?!esModule).*)$/]',
+        ].map((selector) => ({ selector, message: "Use MikroORM's internals only in lib/orm/." })),
+      ],
+    },
+  },
+  {
     // Tests read JSON of any shape and make wrong calls on purpose.
     files: ['test/**', '**/*.test.ts'],
     rules: { '@typescript-eslint/no-explicit-any': 'off' },

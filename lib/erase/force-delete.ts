@@ -3,7 +3,7 @@ import { hearsDeletes, withDeleteEvents } from '../orm/unit-of-work/delete-event
 import type { Call } from '../access/call.js'
 import { isDryRun } from '../database/dry-run.js'
 import type { Counts, TrashOptions } from '../definition/context.js'
-import type { AnyRecord, TableResource } from '../model/model.js'
+import type { TableResource } from '../model/model.js'
 import { throwAny } from '../protocol/errors.js'
 import { loadEntities } from '../read/run/entities.js'
 import { hasIds } from '../sql/keys.js'

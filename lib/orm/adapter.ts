@@ -154,8 +154,6 @@ export interface EntityInternals {
     meta: EntityMetadata,
     props: readonly EntityProperty[],
   ) => void
-  /** True when the host has changed how a flush writes: by its own driver or EntityManager class, or by `validate`. */
-  hasCustomWrites: (em: EntityManager) => boolean
   /** What the next flush starts from. These are the ORM's own sets, so changing them changes the flush. */
   queuesOf: (unitOfWork: UnitOfWork) => Record<'persisted' | 'removed' | 'orphaned', Set<Values>>
   /**

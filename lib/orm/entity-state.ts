@@ -1,6 +1,5 @@
 // What the ORM keeps about entities and pending flushes. It is the same in both majors.
 import { type ChangeSet, wrap } from '@mikro-orm/core'
-import { PostgreSqlDriver } from '@mikro-orm/postgresql'
 import type { EntityInternals } from './adapter.js'
 
 type Values = Record<string, unknown>
@@ -40,11 +39,6 @@ export const entityState: EntityInternals = {
   assignDefaults(em, entity, meta, props) {
     const factory = em.getEntityFactory() as unknown as Factory
     factory.assignDefaultValues(entity, { ...meta, props })
-  },
-  hasCustomWrites(em) {
-    const { entityManager, validate } = em.config.getAll() as unknown as Values
-    const hasOwnDriver = em.getDriver().constructor !== PostgreSqlDriver
-    return hasOwnDriver || Boolean(entityManager) || Boolean(validate)
   },
   queuesOf: (unitOfWork) => ({
     persisted: unitOfWork.getPersistStack(),

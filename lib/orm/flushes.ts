@@ -3,6 +3,7 @@ import type { EventSubscriber } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { RowWrite } from './verdicts/verdict.js'
 import { queuesOf } from './versions.js'
+import { heldEntities } from './unit-of-work/identity-map.js'
 
 const own = new WeakSet<object>()
 
@@ -27,4 +28,15 @@ export function hostHearsFlushes(em: EntityManager, write: RowWrite = 'insert'):
 export function hasQueuedWrites(em: EntityManager): boolean {
   const { persisted, removed, orphaned } = queuesOf(em.getUnitOfWork())
   return persisted.size + removed.size + orphaned.size > 0
+}
+
+/** False when a flush would write nothing, and no code of the host's would hear of it. */
+export function flushMayAct(em: EntityManager): boolean {
+  const hasOwnClass = Boolean(em.config.get('entityManager'))
+  return heldEntities(em).length > 0 || hasQueuedWrites(em) || hostHearsFlushes(em) || hasOwnClass
+}
+
+/** Takes back an `em.persist()`. */
+export function unqueue(em: EntityManager, entity: Record<string, unknown>): void {
+  queuesOf(em.getUnitOfWork()).persisted.delete(entity)
 }

@@ -18,7 +18,6 @@ export const {
   findMetadata,
   flattenKeys,
   formulaAt,
-  hasCustomWrites,
   indexExpression,
   isManaged,
   isStrictFilter,

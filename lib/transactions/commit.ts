@@ -6,8 +6,8 @@ import type { Call } from '../access/call.js'
 import { isOutOfReach, orUnavailable } from '../database/database-errors.js'
 import { Database } from '../database/database.js'
 import type { Transaction } from '../database/transaction.js'
-import { hasQueuedWrites, hostHearsFlushes } from '../orm/flushes.js'
-import { hasCustomWrites, type Statement, withConnection } from '../orm/versions.js'
+import { flushMayAct } from '../orm/flushes.js'
+import { type Statement, withConnection } from '../orm/versions.js'
 import { DEFAULT_LIMITS } from '../protocol/limits.js'
 import { sql } from '../sql/sql.js'
 
@@ -61,18 +61,13 @@ async function wasCommitted({ api, em }: Call, receipt: Receipt): Promise<boolea
   return false
 }
 
-function needsFlush(em: EntityManager): boolean {
-  const holdsEntities = em.getUnitOfWork().getIdentityMap().values().length > 0
-  return holdsEntities || hasQueuedWrites(em) || hostHearsFlushes(em) || hasCustomWrites(em)
-}
-
 /** Writes what is left, and makes sure that the transaction is sound. A savepoint's release does that itself. */
 export async function prepareCommit(
   { em }: Call,
   transaction: Transaction,
 ): Promise<Receipt | undefined> {
   try {
-    if (needsFlush(em)) await em.flush()
+    if (flushMayAct(em)) await em.flush()
     if (transaction.parent) return undefined
     const server = em.getConnection('write')
     const { rows } = await withConnection(em, server, (connection) => connection.query(RECEIPT))

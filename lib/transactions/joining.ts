@@ -1,11 +1,12 @@
 // How the service finds the transaction of whoever calls it.
 import { Transaction } from '../database/transaction.js'
 import { Call } from '../access/call.js'
+import { inContext } from '../orm/context.js'
 
 /** The same caller, in the request context and transaction that are current now. */
 export function joiningCall(origin: Call): Call {
   const { api, caller } = origin
-  const em = origin.em.getContext(false)
+  const em = inContext(origin.em)
   const transaction = Transaction.joinedBy(em)?.context
   // A job's filter parameters may have changed since its last call, so it remembers nothing.
   if (!em.global && em.getTransactionContext() === transaction)

@@ -3,13 +3,14 @@ import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import type { AnyRecord, TableResource } from '../../model/model.js'
 import { loadFresh } from '../../orm/fresh-loads.js'
-import { assignDefaults, entityName, queuesOf } from '../../orm/versions.js'
+import { assignDefaults, entityName } from '../../orm/versions.js'
 import type { Proposal } from '../changes/validate.js'
 import { ormKey, whereIds } from '../../model/keys/key-columns.js'
 import { hasScalarKey } from '../../model/keys/key-values.js'
 import { withdrawFromInverses } from '../../orm/unit-of-work/held-changes.js'
 import { prepareKey } from './composed-keys.js'
 import { heldEntity } from '../../orm/unit-of-work/identity-map.js'
+import { unqueue } from '../../orm/flushes.js'
 
 export interface NewEntity {
   entity: AnyRecord
@@ -73,7 +74,7 @@ async function fromFactory(
   const entity = await definition.factory?.({ ...call.context, values })
   if (!entity) return undefined
   // Its `em.create` has queued the entity, which must wait until it is valid.
-  queuesOf(call.em.getUnitOfWork()).persisted.delete(entity)
+  unqueue(call.em, entity)
   const passed = parametersOf(table.meta).filter((name) => read.has(name) && name in given)
   return { entity, settled: new Set(passed) }
 }
