@@ -23,7 +23,12 @@ import { divertUnloaded } from './removals/unloaded-collections.js'
 import { flattenKeys, queuesOf } from '../orm/versions.js'
 import { maskFromCascade, stopMasking } from '../orm/unit-of-work/cascade-masks.js'
 import { subscribeOwn } from '../orm/flushes.js'
-import { changedCollections, forgetTakenOver, resumeTakenOver, storedMembers } from '../orm/unit-of-work/collections.js'
+import {
+  changedCollections,
+  forgetTakenOver,
+  resumeTakenOver,
+  storedMembers,
+} from '../orm/unit-of-work/collections.js'
 
 /** Holds every flush on the ORM to the cascade's rule, the host's own included. */
 class CascadeSubscriber implements EventSubscriber {

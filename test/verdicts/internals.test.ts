@@ -177,7 +177,9 @@ t.test('a flush that a later subscriber refuses leaves the entities as they were
 })
 
 t.test('the next flush writes the links that a refused one had taken over', async (t) => {
-  await sql('insert into note (id) values (2); insert into tag values (2), (3); insert into tagging (note_id, tag_id) values (2, 1)')
+  await sql(
+    'insert into note (id) values (2); insert into tag values (2), (3); insert into tagging (note_id, tag_id) values (2, 1)',
+  )
   const em = orm.em.fork({ cloneEventManager: true })
   const note = await em.findOneOrFail<any, any>(Note, 2, { populate: ['tags'], cache: false })
   let refuses = true
@@ -189,7 +191,10 @@ t.test('the next flush writes the links that a refused one had taken over', asyn
   note.tags.set([em.getReference(Tag, 2), em.getReference(Tag, 3)])
   await t.rejects(em.flush(), /Not today/)
   refuses = false
-  const live = async () => (await sql('select tag_id from tagging where note_id = 2 and deleted_at is null order by 1')).map(({ tag_id }) => tag_id)
+  const live = async () =>
+    (
+      await sql('select tag_id from tagging where note_id = 2 and deleted_at is null order by 1')
+    ).map(({ tag_id }) => tag_id)
   await em.flush()
   t.strictSame(await live(), [2, 3])
   note.tags.remove(em.getReference(Tag, 3))

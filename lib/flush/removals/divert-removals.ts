@@ -21,10 +21,7 @@ import type { MaskedRelation } from '../../orm/unit-of-work/cascade-masks.js'
 import { snapshotTarget } from '../../orm/polymorphic.js'
 import type { AnyRecord } from '../../model/model.js'
 import { hasPrimaryKey, primaryKeyOf } from '../../orm/unit-of-work/entity-keys.js'
-import {
-  changedCollections,
-  
-  storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
+import { changedCollections, storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
 
 const isSoftDeletable = (entity: AnyRecord): boolean =>
   trashStorage(metaOf(entity)) !== undefined && hasPrimaryKey(entity)

@@ -16,10 +16,7 @@ import { removeLinks, restoreLinks } from '../links.js'
 import { hasIds } from '../../sql/keys.js'
 import { entityId } from '../../model/keys/key-values.js'
 import { storedKeyOf } from '../../orm/unit-of-work/entity-keys.js'
-import {
-  changedCollections,
-  
-  storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
+import { changedCollections, storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
 
 /** What a flush has to write of one collection. */
 export interface LinkChange {

@@ -20,10 +20,7 @@ import { hasParent, hidesChildren, isInherited } from '../../cascade/state.js'
 import { removeLinks } from '../links.js'
 import { addLinks } from './link-collections.js'
 import { formerMembers } from './removal.js'
-import {
-  changedCollections,
-  
-  storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
+import { changedCollections, storedMembers, takeOver } from '../../orm/unit-of-work/collections.js'
 
 export interface Replacement {
   collection: Collection<AnyRecord>
