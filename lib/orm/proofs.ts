@@ -46,7 +46,8 @@ function isInert(em: EntityManager, meta: EntityMetadata): boolean {
 }
 
 const reachesEntityState: Proof = (em, entities) => {
-  const meta = entities.find((each) => isInert(em, each))
+  // A generated pivot names inverse sides that do not exist, so MikroORM 7 cannot remove one of its rows.
+  const meta = entities.find((each) => !each.pivotTable && isInert(em, each))
   if (!meta) return true
   const key = meta.getPrimaryProps()[0]?.runtimeType === 'number' ? 1 : '1'
   const entity: Record<string, unknown> = em.getReference(entityName(meta), key as never)
