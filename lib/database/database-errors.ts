@@ -27,20 +27,15 @@ export function sqlState(error: unknown): string {
   return typeof code === 'string' ? code : ''
 }
 
-interface FailedStatement {
-  statement: Runnable
-  wasPrepared: boolean
-}
+const failedStatements = new WeakMap<Error, Runnable>()
 
-const failedStatements = new WeakMap<Error, FailedStatement>()
-
-export function noteStatement(error: unknown, failed: FailedStatement): void {
-  if (error instanceof Error) failedStatements.set(error, failed)
+export function noteStatement(error: unknown, statement: Runnable): void {
+  if (error instanceof Error) failedStatements.set(error, statement)
 }
 
 /** The statement that failed, if it was one of the plugin's own. */
 export function statementBehind(error: Error): Runnable | undefined {
-  return failedStatements.get(error)?.statement
+  return failedStatements.get(error)
 }
 
 export function unavailable(detail: string, cause?: unknown): JsonApiError {
@@ -129,13 +124,11 @@ export function isReadOnly(error: unknown): boolean {
 const STALE_CODES = /^(22...|42(?!501|P05)...|0A000|XX000)$/
 
 /**
- * Whether the statement may have failed only because it was prepared. A prepared statement keeps the types of its
- * parameters and its result, whatever a migration has done since. Running it unprepared settles the question.
+ * A prepared statement keeps the types of its parameters and its result, whatever a migration has done since. Only
+ * running it unprepared tells whether that is behind such an error.
  */
 export function mayBeStale(error: unknown): boolean {
-  if (!(error instanceof Error)) return false
-  const wasPrepared = failedStatements.get(error)?.wasPrepared
-  return wasPrepared ? STALE_CODES.test(sqlState(error)) : mayBeStale(error.cause)
+  return STALE_CODES.test(sqlState(error))
 }
 
 /**
@@ -146,7 +139,6 @@ export function isLostStatement(error: unknown): boolean {
   return (
     error instanceof Error &&
     ['26000', '42P05', ''].includes(sqlState(error)) &&
-    failedStatements.get(error)?.wasPrepared === true &&
     error.message.includes(STATEMENT_PREFIX)
   )
 }

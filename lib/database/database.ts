@@ -146,7 +146,7 @@ export class Database {
   private mayPrepare(): boolean {
     if (!this.settings.preparedStatements || unprepared.has(this.em.config)) return false
     const root = Transaction.of(this.em)?.root
-    return !root || (root.ownManager !== undefined && !root.avoidsPrepared)
+    return !root || (root.ownManager !== undefined && root.preparedStatements === 'used')
   }
 
   private async execute(
@@ -170,12 +170,11 @@ export class Database {
     try {
       return (result = await this.send(statement, server, allowance))
     } catch (error) {
-      noteStatement(error, { statement: fragment, wasPrepared: prepared !== undefined })
+      noteStatement(error, fragment)
       if (lacksTempPrivilege(error))
         throw new Error('The role needs the TEMP privilege.', { cause: error })
-      if (mayBeStale(error)) forgetPrepared(text)
-      else if (isLostStatement(error)) this.stopPreparing()
-      else if (!this.leavesReplica(error, server)) throw orUnavailable(error)
+      const isWorthRepeating = (prepared && this.unprepares(text, error)) || this.leavesReplica(error, server)
+      if (!isWorthRepeating) throw orUnavailable(error)
       if (em.isInTransaction()) throw error
     } finally {
       const took = Date.now() - started
@@ -183,6 +182,16 @@ export class Database {
       logStatement(em, server, { text, values }, took, result)
     }
     return this.execute(fragment, { prepare: false, allowance })
+  }
+
+  /** Stops using a prepared statement if it may have failed only because it was prepared. */
+  private unprepares(text: string, error: unknown): boolean {
+    if (mayBeStale(error)) forgetPrepared(text)
+    else if (isLostStatement(error)) this.stopPreparing()
+    else return false
+    const root = Transaction.of(this.em)?.root
+    if (root) root.preparedStatements = 'failed'
+    return true
   }
 
   /** Turns to the primary if the error says that the server is a replica that is down. */

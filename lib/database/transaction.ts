@@ -24,8 +24,11 @@ export class Transaction {
   readonly root: Transaction
   /** The EntityManager that the plugin opened it with, until it ends; undefined for one of the host's. */
   ownManager: EntityManager | undefined
-  /** Set on an outermost transaction that is another attempt after a prepared statement failed. */
-  avoidsPrepared = false
+  /**
+   * Of the outermost transaction. After a prepared statement has `failed` in a way that an unprepared one might not,
+   * the work starts over, whatever error it made of that, and they are `avoided`.
+   */
+  preparedStatements: 'used' | 'failed' | 'avoided' = 'used'
   private callbacks: Callback[] = []
   private attachments: object[] = []
   private lastTurn: Promise<unknown> | undefined

@@ -1,7 +1,7 @@
 import type { Call } from '../access/call.js'
 import { visible } from '../access/visibility.js'
 import { expireCatalog } from '../database/catalog/catalog.js'
-import { exceededServerLimit, mayBeStale, sqlState } from '../database/database-errors.js'
+import { exceededServerLimit, sqlState } from '../database/database-errors.js'
 import { checkDeferred } from '../database/deferred-constraints.js'
 import { LockWait } from '../database/lock-waits.js'
 import { Transaction } from '../database/transaction.js'
@@ -56,7 +56,7 @@ function isAnonymized({ softDelete }: TableResource): boolean {
 function concernsRows(error: unknown): boolean {
   if (exceededServerLimit(error)) return true
   if (error instanceof JsonApiError) return error.statusCode < 500
-  return !/^(08|25|40|5[3578])...$/.test(sqlState(error)) && !mayBeStale(error)
+  return !/^(08|25|40|5[3578])...$/.test(sqlState(error))
 }
 
 function whyBlocked({ api, caller }: Call, type: string, id: string, error: unknown): string {
@@ -252,7 +252,10 @@ export async function purge(
   }
   // The log is no resource's, so only a job's purge of everything covers it.
   if (call.trusted && !options.resources && !options.dryRun && !options.signal?.aborted)
-    await dropOldEntries(call, options.signal)
+    await dropOldEntries(call, options.signal).catch((error: unknown) => {
+      if (!exceededServerLimit(error)) throw error
+      call.api.log.error({ err: error }, 'the old entries of the audit log could not be dropped')
+    })
   if (!rehearsal) return result
   const counts = await transact(call, (inner) =>
     withoutJit(inner).then(() => rehearsal.count(inner)),

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { Call } from '../access/call.js'
-import { isLostStatement, mayBeStale, sqlState, unavailable } from '../database/database-errors.js'
+import { sqlState, unavailable } from '../database/database-errors.js'
 import { LockWait } from '../database/lock-waits.js'
 import { Transaction } from '../database/transaction.js'
 import { lockWaits, publish, retries, type RetryEvent } from '../definition/metrics.js'
@@ -34,7 +34,6 @@ export function callOwning(em: EntityManager): Call | undefined {
 /** Undefined if another attempt would fail the same way. Locks and the snapshot belong to the outermost transaction. */
 function retryCause(error: unknown, isOutermost: boolean): RetryEvent['cause'] | undefined {
   if (error instanceof LostRace) return 'lost-race'
-  if (mayBeStale(error) || isLostStatement(error)) return 'stale-statement'
   if (!isOutermost) return undefined
   if (sqlState(error) === DEADLOCK) return 'deadlock'
   return sqlState(error) === SERIALIZATION_FAILURE ? 'serialization' : undefined
@@ -72,10 +71,12 @@ async function keepTrying<T>(
   run: (call: Call) => Promise<T>,
   wait: LockWait | undefined,
 ): Promise<Committed<T>> {
+  let root: Transaction | undefined
   let metStaleStatement = false
   const work: Work<T> = {
     async setUp({ db }, transaction) {
-      if (metStaleStatement) transaction.root.avoidsPrepared = true
+      root = transaction.root
+      if (metStaleStatement) root.preparedStatements = 'avoided'
       if (wait) await transaction.attach(wait).setLockTimeout(db)
     },
     run: (call) => (wait ? wait.limited(() => run(call)) : run(call)),
@@ -90,11 +91,12 @@ async function keepTrying<T>(
       if (wait && handlerTimeoutOf(outer)) throw error
       if (!wait) Transaction.joinedBy(outer.em)?.attached(LockWait)?.noteSavepointFailure(error)
       if (wait && (await reportingWait(outer, started, wait.outlast(error, probe)))) continue
-      const cause = retryCause(error, wait !== undefined)
+      const isStale: boolean = root?.preparedStatements === 'failed' && !metStaleStatement && root.state !== 'committed'
+      const cause = isStale ? 'stale-statement' : retryCause(error, wait !== undefined)
       if (!cause) throw error
       if (++collisions === MAX_ATTEMPTS)
         throw unavailable('The request kept colliding with others. Try again shortly.', error)
-      metStaleStatement ||= cause === 'stale-statement'
+      metStaleStatement ||= isStale
       publish(retries, { cause }, outer.caller.request)
       await sleep(Math.random() * 5 * 2 ** collisions)
     }
