@@ -5,11 +5,10 @@ import type { OrmAdapter } from './adapter.js'
 import { readFilters } from './filters.js'
 import { indexExpressionWith } from './index-expressions.js'
 import { formulaWith, sameInBoth, transactionEnded } from './both-majors.js'
-import { clientsOf, type Knex, withKnexConnection } from './connections/knex.js'
+import { clientsOf, inPlainTransaction, type Knex, withKnexConnection } from './connections/knex.js'
 
 interface Server {
   getKnex(): Knex
-  transactional<T>(use: (transaction: Knex) => Promise<T>): Promise<T>
 }
 
 interface Transaction extends Knex {
@@ -68,7 +67,7 @@ export const mikroOrm6: OrmAdapter = {
     if (transaction?.isCompleted()) return refuseEnded(transaction)
     const knex = (server as Server).getKnex()
     if (transaction || !options?.inTransaction) return withKnexConnection(knex, transaction, use)
-    return (server as Server).transactional((opened) => withKnexConnection(knex, opened, use))
+    return withKnexConnection(knex, undefined, (connection) => inPlainTransaction(connection, use))
   },
 
   pooledClients: (server) => clientsOf((server as Server).getKnex()),

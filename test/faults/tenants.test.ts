@@ -54,6 +54,8 @@ const resources = [
     // A getter has the ORM load the entities.
     attributes: { tenant: {}, title: { writable: true }, owner: { get: (row) => row.tenant } },
     relationships: { lines: { type: 'lines', includable: true } },
+    // So long that it is read in a transaction, with JIT off.
+    sorts: { lengthy: { sql: () => `current_setting('jit')${' '.repeat(20_000)}` } },
     softDelete: { cascade: ['lines'] },
     policy,
   }),
@@ -84,15 +86,15 @@ function wrap(t, holder, method: string, wrapper: (original) => unknown): void {
 }
 const knexOf = (orm) => orm.em.getConnection().getKnex().client
 
+const tellingFirst = (query) =>
+  async function (this: unknown, client, statement) {
+    await tell(client)
+    return query.call(this, client, statement)
+  }
+
 const ON_6: Record<string, SetUp> = {
   "a wrapper on Knex's query": {
-    fit: (orm, t) =>
-      wrap(t, Object.getPrototypeOf(knexOf(orm)), 'query', (query) => {
-        return async function (this: unknown, client, statement) {
-          await tell(client)
-          return query.call(this, client, statement)
-        }
-      }),
+    fit: (orm, t) => wrap(t, Object.getPrototypeOf(knexOf(orm)), 'query', tellingFirst),
   },
   "a wrapper on Knex's acquireConnection": {
     fit: (orm, t) =>
@@ -173,6 +175,7 @@ for (const [name, setUp] of Object.entries(isV6 ? ON_6 : ON_7))
       })
       const answers = [
         await send('GET', '?include=lines'),
+        await send('GET', '?sort=lengthy'),
         await send('GET', `/${ledger}`),
         await send('GET', `/${foreign}`),
         await send('POST', '', { data: { type: 'ledgers', attributes: { title: tenant } } }),
@@ -194,7 +197,7 @@ for (const [name, setUp] of Object.entries(isV6 ? ON_6 : ON_7))
     t.strictSame(
       await Promise.all(ledgers.map(work)),
       ledgers.map((ledger) => ({
-        statuses: [200, 200, 404, 201, 200, 404, 404, 204, 200],
+        statuses: [200, 200, 200, 404, 201, 200, 404, 404, 204, 200],
         tenants: [ownerOf(ledger)],
       })),
     )
@@ -206,3 +209,16 @@ for (const [name, setUp] of Object.entries(isV6 ? ON_6 : ON_7))
       [{ count: 2 * LEDGERS }],
     )
   })
+
+t.test("a wrapper on the query of Knex's client alone holds for every read", { skip: !isV6 }, async (t) => {
+  const orm = await MikroORM.init({ entities, clientUrl: role.at(url), pool: { min: 0, max: 1 } })
+  t.teardown(() => orm.close(true))
+  wrap(t, knexOf(orm), 'query', tellingFirst)
+  const { api } = await serve(t, orm, { resources })
+  for (const query of [{}, { sort: 'lengthy' }])
+    for (const tenant of ['ash', 'birch']) {
+      const { document } = await current.run(tenant, () => api.get('/ledgers', query))
+      const shown = (document.data as any[]).map(({ attributes }) => attributes.tenant)
+      t.strictSame([...new Set(shown)], [tenant])
+    }
+})

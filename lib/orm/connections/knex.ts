@@ -55,6 +55,23 @@ export async function withKnexConnection<T>(
   }
 }
 
+/**
+ * Knex's own transaction has a client of its own, which goes past a wrapper on the pool's client. A read must meet
+ * that wrapper, as the ORM's reads do.
+ */
+export async function inPlainTransaction<T>(
+  connection: PooledConnection,
+  use: (connection: PooledConnection) => Promise<T>,
+): Promise<T> {
+  await connection.query({ text: 'begin', values: [] })
+  try {
+    return await use(connection)
+  } finally {
+    // It rolls a failed transaction back.
+    await connection.query({ text: 'commit', values: [] })
+  }
+}
+
 export function clientsOf({ client: { pool } }: Knex): PooledClients {
   const idle = pool?.free.map(({ resource }) => resource) ?? []
   return { idle, busy: pool?.used.map(({ resource }) => resource) ?? [] }
