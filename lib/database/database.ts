@@ -173,7 +173,8 @@ export class Database {
       noteStatement(error, fragment)
       if (lacksTempPrivilege(error))
         throw new Error('The role needs the TEMP privilege.', { cause: error })
-      const isWorthRepeating = (prepared && this.unprepares(text, error)) || this.leavesReplica(error, server)
+      const isWorthRepeating =
+        (prepared && this.unprepares(text, error)) || this.leavesReplica(error, server)
       if (!isWorthRepeating) throw orUnavailable(error)
       if (em.isInTransaction()) throw error
     } finally {

@@ -91,7 +91,8 @@ async function keepTrying<T>(
       if (wait && handlerTimeoutOf(outer)) throw error
       if (!wait) Transaction.joinedBy(outer.em)?.attached(LockWait)?.noteSavepointFailure(error)
       if (wait && (await reportingWait(outer, started, wait.outlast(error, probe)))) continue
-      const isStale: boolean = root?.preparedStatements === 'failed' && !metStaleStatement && root.state !== 'committed'
+      const isStale: boolean =
+        root?.preparedStatements === 'failed' && !metStaleStatement && root.state !== 'committed'
       const cause = isStale ? 'stale-statement' : retryCause(error, wait !== undefined)
       if (!cause) throw error
       if (++collisions === MAX_ATTEMPTS)

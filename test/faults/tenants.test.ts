@@ -210,15 +210,19 @@ for (const [name, setUp] of Object.entries(isV6 ? ON_6 : ON_7))
     )
   })
 
-t.test("a wrapper on the query of Knex's client alone holds for every read", { skip: !isV6 }, async (t) => {
-  const orm = await MikroORM.init({ entities, clientUrl: role.at(url), pool: { min: 0, max: 1 } })
-  t.teardown(() => orm.close(true))
-  wrap(t, knexOf(orm), 'query', tellingFirst)
-  const { api } = await serve(t, orm, { resources })
-  for (const query of [{}, { sort: 'lengthy' }])
-    for (const tenant of ['ash', 'birch']) {
-      const { document } = await current.run(tenant, () => api.get('/ledgers', query))
-      const shown = (document.data as any[]).map(({ attributes }) => attributes.tenant)
-      t.strictSame([...new Set(shown)], [tenant])
-    }
-})
+t.test(
+  "a wrapper on the query of Knex's client alone holds for every read",
+  { skip: !isV6 },
+  async (t) => {
+    const orm = await MikroORM.init({ entities, clientUrl: role.at(url), pool: { min: 0, max: 1 } })
+    t.teardown(() => orm.close(true))
+    wrap(t, knexOf(orm), 'query', tellingFirst)
+    const { api } = await serve(t, orm, { resources })
+    for (const query of [{}, { sort: 'lengthy' }])
+      for (const tenant of ['ash', 'birch']) {
+        const { document } = await current.run(tenant, () => api.get('/ledgers', query))
+        const shown = (document.data as any[]).map(({ attributes }) => attributes.tenant)
+        t.strictSame([...new Set(shown)], [tenant])
+      }
+  },
+)

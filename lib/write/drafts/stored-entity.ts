@@ -1,5 +1,5 @@
 // The entity that an update changes.
-import { EventType } from '@mikro-orm/core'
+import { EventType, ValidationError } from '@mikro-orm/core'
 import type { Call } from '../../access/call.js'
 import { stateOf } from '../../cascade/state.js'
 import { hasScalarKey } from '../../model/keys/key-values.js'
@@ -29,6 +29,16 @@ const isWholeInOneRow = remembered(({ meta, columns, needsEntities }: Table) => 
   return !joinsOthers && [...columns.values()].every(({ parts, name }) => !parts && name !== '')
 })
 
+/** Undefined for a value that the entity does not expect, as after a migration. `em.map` refuses it, and a load does not. */
+function mapped({ em }: Call, { meta }: Table, row: AnyRecord): AnyRecord | undefined {
+  try {
+    return em.map(entityName(meta), row)
+  } catch (error) {
+    if (error instanceof ValidationError) return undefined
+    throw error
+  }
+}
+
 /** Makes the entity of the row that the lock has read, where that gives what a second read would. */
 export async function storedEntity(
   call: Call,
@@ -40,14 +50,10 @@ export async function storedEntity(
   // The state of a hidden row may have been changed since the lock, on its way back.
   const isCurrent = stateOf(table, record) === 'live'
   const hostHearsLoad = em.getEventManager().hasListeners(EventType.onLoad, table.meta)
-  if (
-    lockedRow &&
-    isCurrent &&
-    isWholeInOneRow(table) &&
-    heldEntities(em).length === 0 &&
-    !hostHearsLoad
-  ) {
-    const entity: AnyRecord = em.map(entityName(table.meta), lockedRow())
+  const mayMap =
+    isCurrent && isWholeInOneRow(table) && heldEntities(em).length === 0 && !hostHearsLoad
+  const entity = lockedRow && mayMap ? mapped(call, table, lockedRow()) : undefined
+  if (entity) {
     await mendTimes(call, em, [entity])
     leaveOutUnflushable(em, [entity])
     return { entity, isFresh: true }
