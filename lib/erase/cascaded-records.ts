@@ -4,7 +4,7 @@ import { resourcesOf } from '../access/visibility.js'
 import { idBatches } from '../database/cursors.js'
 import type { TableResource } from '../model/model.js'
 import { ofSubtype } from '../sql/joins.js'
-import { keyOrder } from '../sql/keys.js'
+import { hasIds, keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
 import { and, type Condition, raw, sql, TRUE } from '../sql/sql.js'
 import { unmeasured } from '../cascade/state.js'
@@ -51,6 +51,31 @@ function cascadedIds(
   )
 }
 
+/** Splits the batches further, so that none but a single row has more bytes than a read may load. */
+async function* withinSizeLimit(
+  { db, api }: Call,
+  { table }: TableResource,
+  batches: AsyncIterable<string[]>,
+): AsyncGenerator<string[]> {
+  for await (const batch of batches) {
+    const { rows } = await db.run(sql`
+      select (${raw(table.key.at(ROW))})::text as text, octet_length(row(${raw(ROW)}.*)::text)
+      from ${db.table(table.meta)} ${raw(ROW)} where ${hasIds(table.key, ROW, batch)} order by ${keyOrder(table.key, ROW)}`)
+    let ids: string[] = []
+    let bytes = 0
+    for (const [id, size] of rows as [string, number][]) {
+      if (ids.length > 0 && bytes + size > api.limits.answerSize) {
+        yield ids
+        ids = []
+        bytes = 0
+      }
+      ids.push(id)
+      bytes += size
+    }
+    if (ids.length > 0) yield ids
+  }
+}
+
 /** The caller has locked the rows, so these are the ones that go. */
 export async function announceRecords(
   call: Call,
@@ -60,7 +85,7 @@ export async function announceRecords(
 ): Promise<void> {
   for (const listener of listeners) {
     const { resource } = listener
-    for await (const ids of cascadedIds(call, removal, listener)) {
+    for await (const ids of withinSizeLimit(call, resource, cascadedIds(call, removal, listener))) {
       const records = (await storedRecords(call, resource, ids, 'any')).map(({ record }) => record)
       await resource.definition.hooks?.beforeCascadeDelete?.({
         ...call.context,

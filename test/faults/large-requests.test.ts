@@ -109,3 +109,8 @@ t.test('a body full of faults gets a short answer', async (t) => {
   const { document } = await ask('/notes', 'POST', { data: { type: 'notes', attributes } })
   t.ok(document.errors.length <= 100, `${document.errors.length} errors`)
 })
+
+t.test('a hook hears of large rows a few at a time', async (t) => {
+  const { status } = await fetch(`${address}/scrolls/1/-actions/force-delete`, { method: 'DELETE' })
+  t.equal(status, 204)
+})

@@ -34,6 +34,7 @@ export const resources = [
         ['parent', 'replies', 'seen', 'next'].map((name) => [name, link('notes')]),
       ),
     },
+    hooks: { beforeCascadeDelete: () => undefined },
     filters: { under: { where: (id: string) => ({ parent: { parent: { body: id } } }) } },
   }),
 ]

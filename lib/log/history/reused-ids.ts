@@ -79,7 +79,10 @@ export async function closeHistories(call: Call, table: Table, ids: Sql): Promis
   }
   const given = Object.keys(values) as (keyof typeof values)[]
   const row = Object.fromEntries(
-    given.map((property) => [audit.columns.get(property)?.name, values[property]]),
+    given.map((property): [string, unknown] => [
+      (audit.columns.get(property) as Column).name,
+      values[property],
+    ]),
   )
   const hasTenants = tenantOf(audit, call.em) !== undefined
   const copied = ['subjectType', 'subjectId', ...(hasTenants ? ['tenant'] : [])] as const
