@@ -1,4 +1,4 @@
-import { eachPage } from '../../../client/transport.js'
+import { eachPage } from '../../../client/pages.js'
 import type { Counts, Row } from '../api/documents.js'
 import { isAccount } from '../api/model.js'
 import { endsSession, pathTo, problemsOf, send } from '../api/request.js'
@@ -50,7 +50,7 @@ export async function exportData(targets: Targets): Promise<void> {
   const counts: Counts = {}
   try {
     notify(`Exporting ${subject(targets)}…`)
-    for await (const { document } of eachPage(send, pathTo(resource.actions.export ?? '', id)))
+    for await (const { document } of eachPage(send, pathTo(resource.actions.export ?? '', id), {}))
       rows.push(...(document.data as Row[]))
   } catch (error) {
     if (endsSession(error)) return
