@@ -7,7 +7,6 @@ import type { Api } from './access/call.js'
 import { describeEntity } from './model/compile/compile-table.js'
 import { DEFAULT_LIMITS, type Limits } from './protocol/limits.js'
 import { sortKeys } from './read/parse/sorts.js'
-import { maskWarnings } from './model/compile/compile-attribute.js'
 import { checkSegment } from './model/compile/compile-resource.js'
 import { DefinitionError } from './definition/definition-error.js'
 import { checkPluginOptions } from './model/compile/known-options.js'
@@ -17,7 +16,8 @@ import type { Table } from './model/table.js'
 import { AUDIT_PROPERTIES } from './log/audit-entity.js'
 import { guardAgainstMixing } from './log/tenants.js'
 import { guardChanges } from './log/history/reading.js'
-import { orphanWarnings } from './model/compile/check-relations.js'
+import { definitionFindings } from './repair/schema/definition-findings.js'
+import { logFindings } from './repair/schema/finding.js'
 
 /** A longer timer fires at once. */
 const MAX_TIMER = 2 ** 31 - 1
@@ -43,6 +43,12 @@ function checkOptions(options: JsonApiOptions): void {
   if (actionPrefix) checkSegment('The actionPrefix option', actionPrefix)
   if (memberCase !== undefined && !['camel', 'dash', 'snake'].includes(memberCase))
     refuse('memberCase', 'use "camel", "dash" or "snake".')
+  const accepted: unknown = options.acceptedFindings ?? []
+  if (!Array.isArray(accepted) || !accepted.every((id) => /^[a-z-]+:./.test(String(id))))
+    refuse(
+      'acceptedFindings',
+      "it must be a list of ids as doctor prints them, such as 'unique-covers-trash:users_email_key'.",
+    )
   if (purge && !(purge.intervalMs >= 1 && purge.intervalMs <= MAX_TIMER))
     refuse('purge', `intervalMs must be from 1 to ${MAX_TIMER}.`)
 }
@@ -76,7 +82,9 @@ function auditTable({ orm, audit }: JsonApiOptions): Table | undefined {
   return table || undefined
 }
 
-function checkResources({ registry, users, log }: Api): void {
+function checkResources(api: Api): void {
+  const { registry, users } = api
+  logFindings(api, definitionFindings(registry))
   if (users && !users.table)
     throw new DefinitionError(
       'The auth option',
@@ -91,8 +99,6 @@ function checkResources({ registry, users, log }: Api): void {
         'policy.ban needs columns to keep a ban in. Call bannable() on its entity, and migrate.',
       )
     }
-    for (const message of maskWarnings(resource)) log.warn({ code: 'masked-attribute' }, message)
-    for (const message of orphanWarnings(resource)) log.warn({ code: 'orphans-stay' }, message)
     try {
       sortKeys(resource, resource.defaultSort)
     } catch (error) {

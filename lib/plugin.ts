@@ -20,7 +20,7 @@ import { mendMisreadKeys } from './model/keys/misread-keys.js'
 import { registerCascades } from './cascade/cascade-edges.js'
 import { startPurgeTimer } from './purge/timer.js'
 import { registerRetentions } from './cascade/retention.js'
-import type { Finding } from './repair/schema/finding.js'
+import { type Finding, logFindings } from './repair/schema/finding.js'
 import { schemaFindings } from './repair/schema/findings.js'
 import { checkViews } from './repair/schema/views.js'
 import { subscribe } from './flush/subscriber.js'
@@ -53,7 +53,7 @@ async function inspectDatabase(api: Api): Promise<void> {
     const fatal = findings.filter((finding) => finding.fatal && !api.options.migratesAfterStart)
     if (fatal.length > 0)
       throw new DefinitionError('The database', fatal.map(({ message }) => message).join('\n'))
-    for (const { code, message } of findings) api.log.warn({ code }, message)
+    logFindings(api, findings)
     await checkViews(db, api.registry)
   } catch (error) {
     if (error instanceof DefinitionError) throw error

@@ -19,6 +19,7 @@ export const OPTIONS = {
   repair: { help: 'Show a dry run, then mend the rows' },
   yes: { help: 'Do not ask before a repair' },
   strict: { help: 'Exit with 1 for warnings too' },
+  all: { help: 'Print every finding, not only the first of each kind' },
   sql: { help: 'Print only the SQL that mends the findings' },
   'dry-run': { help: 'Say what would happen, and change nothing' },
   'batch-size': { value: 'N', help: 'Rows in one transaction' },

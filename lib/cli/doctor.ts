@@ -1,7 +1,9 @@
 import type { CheckResult, RepairResult } from '../definition/repair.js'
 import { cascadeGraph } from '../model/cascade-graph.js'
 import type { RegisteredApi } from '../plugin.js'
-import type { Finding } from '../repair/schema/finding.js'
+import { definitionFindings } from '../repair/schema/definition-findings.js'
+import { type Finding, withoutAccepted } from '../repair/schema/finding.js'
+import { adoptionFindings } from './adoption-findings.js'
 import {
   batchSizeOf,
   type Command,
@@ -10,59 +12,23 @@ import {
   interruptible,
   type Invocation,
 } from './command.js'
+import {
+  describeFindings,
+  type Diagnosis,
+  isError,
+  migrationOf,
+  ofDefinition,
+  ofFinding,
+  ofRows,
+} from './diagnoses.js'
 import { withTableSql } from './missing-tables.js'
 import { connect, withApp } from './project/app.js'
 import { listCounts } from './terminal.js'
-
-interface Diagnosis {
-  level: 'error' | 'warning'
-  code: string
-  message: string
-  sql?: string
-  /** For faulty rows: their type, how many they are, and the ten lowest ids. */
-  rows?: { type: string; count: number; ids: string[] }
-}
 
 interface Report {
   findings: Diagnosis[]
   repairs: { dryRun: RepairResult; result?: RepairResult }[]
   interrupted?: boolean
-}
-
-const ROW_FAULTS = {
-  liveUnderHidden: ['live-under-hidden', 'live under a trashed row or a banned user'],
-  hiddenWithoutCause: ['hidden-without-cause', 'hidden with nothing above them to hide them'],
-  staleMarkers: ['stale-marker', 'live, but marked as hidden by inheritance'],
-} as const
-
-const isError = ({ level }: Diagnosis): boolean => level === 'error'
-
-function ofSchema({
-  code,
-  message,
-  sql,
-  fatal,
-}: Omit<Finding, 'code'> & { code: string }): Diagnosis {
-  // Start-up lets these pass, since a migration may follow. Requests fail all the same.
-  const breaks = fatal || code === 'table-missing' || code === 'column-missing'
-  return { level: breaks ? 'error' : 'warning', code, message, sql }
-}
-
-function ofRows(result: CheckResult): Diagnosis[] {
-  return Object.entries(ROW_FAULTS).flatMap(([kind, [code, state]]) =>
-    Object.entries(result[kind as keyof typeof ROW_FAULTS]).map(([type, { count, ids }]) => ({
-      level: 'error' as const,
-      code,
-      message: `Rows of ${type} are ${state}: ${ids.join(', ')}${count > ids.length ? ` and ${count - ids.length} more` : ''}. Mend them with "fastify-jsonapi doctor --repair".`,
-      rows: { type, count, ids },
-    })),
-  )
-}
-
-/** A definition that stops start-up is a finding. Any other failure is the command's own. */
-function ofDefinition(error: unknown): Diagnosis[] {
-  if ((error as Error).name !== 'DefinitionError') throw error
-  return [{ level: 'error', code: 'invalid-definition', message: (error as Error).message }]
 }
 
 function describeRepair({
@@ -136,8 +102,14 @@ async function examine(
   for (const registered of apis) {
     const em = await connect(registered, flags)
     terminal.progress('Checking the schema')
+    const { api } = registered
+    const findings = [
+      ...(await withTableSql(em, await registered.findings(em))),
+      ...definitionFindings(api.registry),
+      ...(await adoptionFindings(em, api)),
+    ]
     const ofStartUp = [
-      ...(await withTableSql(em, await registered.findings(em))).map(ofSchema),
+      ...withoutAccepted(findings, api.options).map(ofFinding),
       ...(await registered.verify(em).then(() => [], ofDefinition)),
     ]
     report.findings.push(...ofStartUp)
@@ -158,30 +130,16 @@ async function examine(
       if (report.interrupted) return
       if (report.repairs.at(-1)?.result) result = await service.check()
     }
-    report.findings.push(...result.warnings.map(ofSchema), ...(isFirst ? ofRows(result) : []))
+    const warnings = result.warnings as (Finding & { id: string })[]
+    report.findings.push(...warnings.map(ofFinding), ...(isFirst ? ofRows(result) : []))
   }
 }
 
-function describeFinding({ level, code, message, sql }: Diagnosis): string {
-  const text = sql && message.endsWith(sql) ? message.slice(0, -sql.length).trimEnd() : message
-  return `${level} ${code}\n  ${text}\n${sql ? `    ${sql.replaceAll('\n', '\n    ')}\n` : ''}`
-}
-
-function describeFindings(findings: Diagnosis[]): string {
-  if (findings.length === 0) return 'The schema and the rows are in order.'
-  const errors = findings.filter(isError).length
-  const summary = `Errors: ${errors}. Warnings: ${findings.length - errors}.`
-  return [...findings.map(describeFinding), summary].join('\n')
-}
-
-/** A warning's SQL may replace an index that the app relies on, so it is a comment unless warnings count. */
 function printSql(findings: Diagnosis[], { flags, terminal }: Invocation): void {
-  for (const each of findings.filter(({ sql }) => !sql)) terminal.note(describeFinding(each))
-  for (const { level, code, sql } of findings) {
-    if (!sql) continue
-    const isNeeded = level === 'error' || flags.strict
-    terminal.verbatim(isNeeded ? sql : `${code}, if you wish:\n${sql}`.replace(/^/gm, '-- '))
-  }
+  const others = findings.filter(({ sql }) => !sql)
+  if (others.length > 0)
+    terminal.note(`SQL cannot mend these.\n${describeFindings(others, flags)}\n`)
+  for (const statements of migrationOf(findings, flags)) terminal.verbatim(statements)
 }
 
 export const doctor: Command = {
@@ -192,6 +150,7 @@ export const doctor: Command = {
     'yes',
     'batch-size',
     'strict',
+    'all',
     'sql',
     'json',
     'app',
@@ -217,7 +176,7 @@ export const doctor: Command = {
     const ok = !report.interrupted && !findings.some((each) => flags.strict || isError(each))
     if (flags.json) terminal.json({ ok, ...report, findings })
     else if (flags.sql) printSql(findings, invocation)
-    else if (!report.interrupted) terminal.print(describeFindings(findings))
+    else if (!report.interrupted) terminal.print(describeFindings(findings, flags))
     return report.interrupted ? EXIT.interrupted : ok ? EXIT.ok : EXIT.findings
   },
 }

@@ -35,7 +35,7 @@ export async function withTableSql(em: EntityManager, findings: Finding[]): Prom
   if (tables.length === 0) return findings
   const message = `Requests fail until these tables exist: ${tables.join(', ')}. Run your migrations, or mend it with: ${sql}`
   return [
-    { code: 'table-missing', message, sql },
+    { code: 'table-missing', subject: tables.join(','), message, sql },
     ...findings.filter(({ code }) => code !== 'table-missing'),
   ]
 }

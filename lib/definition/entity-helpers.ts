@@ -21,6 +21,8 @@ export interface TrashStorage {
   marker: string | undefined
   /** The name of the index on each of the `parents`. Undefined when the helper adds no index. */
   parentIndexes?: Record<string, string>
+  /** The names of the indexes over the live and the trashed rows. Undefined when the helper adds no index. */
+  listIndexes?: { live: string; trashed: string }
 }
 
 /** The properties that hold a ban. */
@@ -106,18 +108,19 @@ export function softDeletable<E extends object>(
   addFilter(meta, TRASH_FILTER, { [property]: boolean ? false : null }, true, storage)
   if (options.indexes === false) return
 
-  addIndex(
+  const live = addIndex(
     meta,
     'live_index',
     (columns, key) =>
       `${listed(key.flatMap(columns))} where ${liveCondition(meta, columns(property).join())}`,
   )
-  addIndex(
+  const trashed = addIndex(
     meta,
     'trashed_index',
     (columns, key) =>
       `${listed(key.flatMap(columns))} where ${columns(property).join()}${boolean ? '' : ' is not null'}`,
   )
+  storage.listIndexes = { live, trashed }
   storage.parentIndexes = Object.fromEntries(
     parents.map((parent) => [
       parent,

@@ -164,6 +164,14 @@ export interface JsonApiOptions {
   preparedStatements?: boolean
   /** True for an app that migrates once it is ready: a missing trash, ban or audit column is then only a warning. */
   migratesAfterStart?: boolean
+  /**
+   * Warnings that you have considered, by the ids that `doctor` prints. Start-up, `check()` and `doctor` leave them
+   * out. An error cannot be accepted. Default: none.
+   *
+   * @example
+   * acceptedFindings: ['unique-covers-trash:issues_project_number_unique']
+   */
+  acceptedFindings?: readonly string[]
   /** Top-level meta for every successful document. */
   meta?: (context: Context) => Meta | undefined
   /** Hooks for the whole API. Those of one resource are in its definition. */

@@ -30,8 +30,11 @@ export interface CheckResult {
   hiddenWithoutCause: Findings
   /** Other live rows whose marker is set. If SQL trashed one, it would pass for hidden by inheritance. */
   staleMarkers: Findings
-  /** What start-up logs about the database's schema. */
-  warnings: { code: string; message: string }[]
+  /**
+   * What start-up logs about the database's schema, and what only the rows show: an expired ban, or a stored type name
+   * that no relationship knows. `id` names a warning in `acceptedFindings`.
+   */
+  warnings: { code: string; message: string; id?: string }[]
 }
 
 export interface RepairOptions extends TrashOptions {

@@ -35,7 +35,7 @@ export type Link =
       column?: Column
       typeColumn?: Column
       typeProperty?: string
-      /** For the ORM's polymorphic relations, what `typeColumn` holds in place of the resource type. */
+      /** What the type column holds in place of the resource type: the ORM's name, or one of `typeValues`. */
       typeValue?: string
       references?: Table
     }

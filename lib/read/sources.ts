@@ -66,7 +66,7 @@ export function narrowed(
 
 /** Picks the targets that hold one of these source ids. */
 export function holding({ source, target, link }: Branch, ids: readonly string[]): Filter[] {
-  const { property, column, typeProperty, typeColumn } = link as HeldLink
+  const { property, column, typeProperty, typeColumn, typeValue = source.type } = link as HeldLink
   const attribute = storedAttribute(target, property, column)
   const filters: Filter[] = [
     {
@@ -81,7 +81,7 @@ export function holding({ source, target, link }: Branch, ids: readonly string[]
       kind: 'value',
       attribute: storedAttribute(target, typeProperty, typeColumn),
       operator: 'eq',
-      values: [source.type],
+      values: [typeValue],
     })
   return filters
 }

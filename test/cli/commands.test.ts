@@ -108,7 +108,7 @@ t.test('generate', async (t) => {
     { type: 'posts', name: 'votes', rule: 'restrict' },
   ])
   t.match(json.helperCalls, /^softDeletable\(Person\)\n\/\/ uniqueAmongLive\(Person, \['name'\]\)/m)
-  t.match(json.helperCalls, /reach Post, add parents: \['author'\]/)
+  t.notMatch(json.helperCalls, /parents/, 'an author restricts, and so is no parent')
   t.notMatch(json.helperCalls, /softDeletable\((Comment|Log)/)
 
   await t.test('it keeps what exists', async (t) => {
@@ -151,7 +151,7 @@ t.test('the output starts, permits nothing, and shows no secret once it is opene
   const { default: api } = await import(join(root, 'src/resources/index.ts'))
   const orm = await MikroORM.init({ entities, clientUrl })
   t.teardown(() => orm.close(true))
-  t.match(await run('doctor'), { code: 1, stdout: /^error table-missing/ })
+  t.match(await run('doctor'), { code: 1, stdout: /^Errors: 1\..*\n +1 {2}error table-missing/ })
   await sql('create table session (token text primary key, own text unique)')
   const { stdout } = await run('doctor --sql')
   t.notMatch(stdout, 'session', 'a table that exists is left as it is')
@@ -252,6 +252,8 @@ t.test('doctor --repair', async (t) => {
 })
 
 t.test('purge', async (t) => {
+  // The repair has restarted the retention of the first.
+  await sql("update post set deleted_at = now() - interval '40 days' where id = 1")
   const posts = async () => (await sql('select id from post order by id')).map(({ id }) => id)
   t.match(await onServer('purge comments'), {
     code: 2,

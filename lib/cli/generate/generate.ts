@@ -9,6 +9,9 @@ import { findExports } from './planning/entity-modules.js'
 import { planFields } from './planning/fields.js'
 import { dialectOf, existingResources, type Outcome, writeSource } from './folder.js'
 import { helperCalls } from './source/helper-calls.js'
+import { readStoredNames } from './planning/named-keys.js'
+import { existingTrashColumn } from './planning/trash-columns.js'
+import { trashStorage } from '../../definition/entity-helpers.js'
 import { Variables, wordsOf } from './planning/names.js'
 import type { Listed } from './planning/plan.js'
 import { describeReport, type Report } from './report.js'
@@ -54,7 +57,11 @@ async function select(
     existing,
   )
   for (const meta of chosen) selection.addEntity(orm, meta, sources.get(meta), named.has(meta))
-  planFields(orm, entities, selection.planned, selection.listed)
+  const storedNames = await readStoredNames(
+    orm,
+    selection.planned.map(({ meta }) => meta),
+  )
+  planFields(orm, entities, selection, storedNames)
   return selection
 }
 
@@ -118,8 +125,22 @@ async function write(orm: Orm, target: Target, invocation: Invocation): Promise<
       leftOut.map((each) => ({ entity: meta.className, ...each })),
     ),
     cascades: planned.flatMap(({ type, dependants }) =>
-      dependants.map((each) => ({ type, ...each })),
+      dependants.map(({ name, rule }) => ({ type, name, rule })),
     ),
+    guesses: planned.flatMap(({ type, guesses }) =>
+      guesses.map(({ name, targets }) => ({
+        type,
+        name,
+        targets: targets.map((each) => each.type),
+      })),
+    ),
+    drafts: planned.flatMap(({ type, relationships }) =>
+      relationships.filter(({ isDraft }) => isDraft).map(({ name }) => ({ type, name })),
+    ),
+    trashColumns: planned.flatMap(({ meta }) => {
+      const column = trashStorage(meta) ? undefined : existingTrashColumn(meta)
+      return column ? { entity: meta.className, column: column.name } : []
+    }),
     index: shown(index),
     isFound: folder === resourcesFolder(config.file),
     missingFromIndex: [...planned, ...store]

@@ -7,6 +7,8 @@ export interface ColumnFacts {
   name: string
   /** True for a default, its domain's default, an identity or a generated column. */
   hasDefault: boolean
+  /** By its own constraint, or its domain's. */
+  notNull: boolean
   /** False for a column that a view computes. */
   updatable: boolean
 }
@@ -59,6 +61,7 @@ export async function readTableFacts(
         select json_build_object(
           'name', attname,
           'hasDefault', atthasdef or attidentity <> '' or typdefault is not null,
+          'notNull', attnotnull or typnotnull,
           'updatable', case when relkind = 'v' then pg_column_is_updatable(c.oid, attnum, true) else true end
         ) from pg_attribute join pg_type t on t.oid = atttypid where attrelid = c.oid and attnum > 0 and not attisdropped
       ),

@@ -149,8 +149,16 @@ export interface RelationshipDefinition<E> {
    * A polymorphic relationship may name one relation for each type.
    */
   property?: Property<E> | Readonly<Record<string, Property<E>>>
-  /** For a polymorphic to-one kept as a type and an id: the property that holds the resource type. */
+  /** For a polymorphic to-one kept as a type and an id: the property that holds the type. */
   typeProperty?: Property<E>
+  /**
+   * What `typeProperty` holds for each resource type, where your application has names of its own. Clients see only
+   * the resource types. Default: the resource type itself.
+   *
+   * @example
+   * typeValues: { statuses: 'Status', 'media-files': 'Media::File' }
+   */
+  typeValues?: Readonly<Record<string, string>>
   /** Makes this the to-many side of the target's to-one relationship of that name, where there is no ORM collection. */
   inverse?: string
   /** Makes it a to-many: with a `get`, or in a custom store, where the property then holds a list of ids. */

@@ -8,7 +8,7 @@ type Dependants<Name extends string> = readonly (Name | `${Name}.${string}`)[] |
 export interface SoftDeleteDefinition<E, RelationshipName extends string = string> {
   /**
    * Exposes the state as an attribute of this name. **A client's ordinary DELETE then erases for good, unless `delete`
-   * is `'trash'`.**
+   * is `'trash'`.** Start-up warns until `delete` is set.
    *
    * A PATCH with a date or `true` trashes, at the server's time, and one with `null` or `false` restores; its other
    * changes are applied too. A create that sets it makes a trashed row. GET and PATCH reach a trashed resource for

@@ -4,6 +4,7 @@ import type { AnyRecord, Branch, Relationship, Resource } from '../model.js'
 import type { Column, Relation, Table } from '../table.js'
 import { targetFor } from '../../orm/polymorphic.js'
 import { createOnly } from '../keys/key-fields.js'
+import { checkTypeValues } from './check-type-values.js'
 import { checkAccessors, computedLink } from './computed-relationship.js'
 
 type Definition = RelationshipDefinition<AnyRecord>
@@ -74,10 +75,11 @@ function propertyLink(
   source: Resource,
   target: Resource,
   property: string,
-  { typeProperty, many = false }: Definition,
+  { typeProperty, typeValues = {}, many = false }: Definition,
 ): Joined {
   const { table } = source
-  if (!table) return { link: { kind: 'key', property, typeProperty }, many }
+  const typeValue = Object.hasOwn(typeValues, target.type) ? typeValues[target.type] : undefined
+  if (!table) return { link: { kind: 'key', property, typeProperty, typeValue }, many }
   const relation = table.relation(property) ?? polymorphicRelation(place, table, property, target)
   if (relation) {
     if (relation.target.meta.root !== target.table?.meta.root) {
@@ -109,7 +111,7 @@ function propertyLink(
       'typeProperty is for a to-one. Give a to-many one property for each type.',
     )
   return {
-    link: { kind: 'key', property, column, typeColumn, typeProperty },
+    link: { kind: 'key', property, column, typeColumn, typeProperty, typeValue },
     many: column.value.kind === 'json',
   }
 }
@@ -125,6 +127,7 @@ export function compileRelationship(
   const types = [definition.type].flat()
   const { property = key, inverse } = definition
   checkAccessors(place, definition)
+  checkTypeValues(place, source, definition)
   const computed = computedLink(source, key, definition)
   if (
     !computed &&

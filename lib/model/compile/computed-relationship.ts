@@ -16,7 +16,7 @@ export function checkAccessors(place: string, definition: Definition): void {
   if (!definition.get) return
   if (isWritten && !storesItself)
     refuse('it has a get, so there is nothing to write to. Give it a set or a save.')
-  for (const option of ['property', 'typeProperty', 'inverse'] as const)
+  for (const option of ['property', 'typeProperty', 'typeValues', 'inverse'] as const)
     if (definition[option] !== undefined) refuse(`its members come from get. Remove ${option}.`)
   if (definition.filterable)
     refuse('what get finds cannot be searched. Remove filterable and declare a custom filter.')

@@ -3,11 +3,13 @@ import { loadCatalog } from '../../database/catalog/catalog.js'
 import type { Database } from '../../database/database.js'
 import { readTableFacts, type TableFacts } from '../../database/catalog/table-facts.js'
 import { cascadeGraph } from '../../model/cascade-graph.js'
+import { hasTable } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { quote } from '../../sql/sql.js'
 import { schemaWarnings } from './schema-warnings.js'
 import { missingTempPrivilege } from './privileges.js'
 import type { Finding } from './finding.js'
+import { impossibleCreates } from './impossible-creates.js'
 import { missingColumns, missingTable } from './missing-columns.js'
 import { missingUniques } from './missing-uniques.js'
 import { relationKeyFindings } from './relation-keys.js'
@@ -20,6 +22,7 @@ function rowSecurityWarning(db: Database, table: Table, facts: TableFacts): Find
       : 'A write that its policies refuse is 403. Let them allow what the resource allows'
   return {
     code: 'row-level-security',
+    subject: facts.name,
     message: `${quote(facts.schema)}.${quote(facts.name)} has row-level security. ${harm}, or connect as a role with BYPASSRLS and state the rule in the resource's scope.`,
   }
 }
@@ -28,6 +31,7 @@ function rowSecurityWarning(db: Database, table: Table, facts: TableFacts): Find
 function ruleWarnings({ schema, name, rules }: TableFacts): Finding[] {
   return rules.map((rule) => ({
     code: 'rewrite-rule',
+    subject: `${name}.${rule}`,
     message: `${quote(schema)}.${quote(name)} has the rule ${quote(rule)}, with which a cascade or a removal may fail. Replace it with a trigger.`,
   }))
 }
@@ -40,9 +44,10 @@ function usedTables(db: Database, served: readonly Table[], audit: Table | undef
   return new Set([...reached, ...parents, ...(audit ? [audit] : [])])
 }
 
-/** Everything that start-up and `check()` report of the real schema. */
+/** Everything that is found in the real schema, whether the host has accepted it or not. */
 export async function schemaFindings(db: Database, api: Api): Promise<Finding[]> {
-  const served = [...api.registry.resources.values()].flatMap((resource) => resource.table ?? [])
+  const resources = [...api.registry.resources.values()].filter(hasTable)
+  const served = resources.map(({ table }) => table)
   const catalog = await loadCatalog(db)
   const findings = [
     ...relationKeyFindings(db, catalog, api.registry),
@@ -60,6 +65,8 @@ export async function schemaFindings(db: Database, api: Api): Promise<Finding[]>
     findings.push(...found.flatMap((facts) => missingColumns(table, facts, isAudit)))
     findings.push(...missingUniques(db, catalog, table))
     findings.push(...found.flatMap(ruleWarnings))
+    for (const resource of resources.filter((each) => each.table.base === table))
+      if (found[0]) findings.push(...impossibleCreates(db.em, resource, found[0]))
     // It may also switch to a role that the policies bind.
     const secured = found.find(
       ({ rowSecurity }) => rowSecurity.active || (rowSecurity.enabled && api.options.em),

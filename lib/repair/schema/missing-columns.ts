@@ -27,13 +27,19 @@ function definitionOf(table: Table, column: Column): string {
 export function missingTable(db: Database, table: Table, isAudit: boolean): Finding {
   const name = qualifiedName(db, table.meta)
   const fault = `The table ${name} of ${table.meta.className} does not exist, so requests fail until it does. Run your migrations`
-  if (!isAudit) return { code: 'table-missing', message: `${fault}.` }
+  if (!isAudit)
+    return { code: 'table-missing', subject: table.meta.tableName, message: `${fault}.` }
   const columns = storedColumns(table).map((column) => definitionOf(table, column))
-  const subject = ['subjectType', 'subjectId'].map((each) =>
+  const indexed = ['subjectType', 'subjectId'].map((each) =>
     quote((table.columns.get(each) as Column).name),
   )
-  const sql = `create table ${name} (${columns.join(', ')}); create index on ${name} (${subject.join(', ')});`
-  return { code: 'table-missing', message: `${fault}, or mend it with: ${sql}`, sql }
+  const sql = `create table ${name} (${columns.join(', ')}); create index on ${name} (${indexed.join(', ')});`
+  return {
+    code: 'table-missing',
+    subject: table.meta.tableName,
+    message: `${fault}, or mend it with: ${sql}`,
+    sql,
+  }
 }
 
 /** Fatal for the plugin's own columns, except in one tenant's schema, which must not stop the others. */
@@ -47,9 +53,16 @@ export function missingColumns(table: Table, facts: TableFacts, isAudit: boolean
   const name = `${quote(facts.schema)}.${quote(facts.name)}`
   const fault = `${name} lacks ${missing.map((column) => column.name).join(', ')}, which ${table.meta.className} needs.`
   if (facts.isView)
-    return [{ code: 'column-missing', message: `${fault} Add that to the view.`, fatal }]
+    return [
+      {
+        code: 'column-missing',
+        subject: facts.name,
+        message: `${fault} Add that to the view.`,
+        fatal,
+      },
+    ]
   const additions = missing.map((column) => `add column ${definitionOf(table, column)}`)
   const sql = `alter table ${name} ${additions.join(', ')};`
   const message = `${fault} Run your migrations before the app starts, or mend it with: ${sql}`
-  return [{ code: 'column-missing', message, sql, fatal }]
+  return [{ code: 'column-missing', subject: facts.name, message, sql, fatal }]
 }

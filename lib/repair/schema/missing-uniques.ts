@@ -91,10 +91,11 @@ function findingOf(meta: EntityMetadata, place: Place, declared: Declared): Find
   const isPlain = columns.length > 0 && !partial
   const plainSql = `alter table ${qualified(place)} add ${name ? `constraint ${quote(name)} ` : ''}unique (${columns.map(quote).join(', ')});`
   const sql = declared.sql ?? (isPlain ? plainSql : undefined)
-  const subject = columns.length > 0 ? `on ${columns.join(', ')}` : name
-  const fault = `${meta.className} declares a unique index ${subject}, which ${qualified(place)} does not have, so duplicates get through. Run your migrations`
+  const which = columns.length > 0 ? `on ${columns.join(', ')}` : name
+  const fault = `${meta.className} declares a unique index ${which}, which ${qualified(place)} does not have, so duplicates get through. Run your migrations`
   return {
     code: 'unique-missing',
+    subject: name ?? `${place.table}.${columns.join(',')}`,
     message: sql ? `${fault}, or mend it with: ${sql}` : `${fault}.`,
     sql,
   }

@@ -18,6 +18,7 @@ export async function missingTempPrivilege(db: Database, registry: Registry): Pr
     const sql = `grant temporary on database ${quote(database)} to ${quote(role)};`
     return {
       code: 'temp-not-granted',
+      subject: role,
       message: `The cascaded hook of ${hooked.type} needs a temporary table, which the role ${quote(role)} may not make. A cascade that reaches ${hooked.type} fails until you run: ${sql}`,
       sql,
     }

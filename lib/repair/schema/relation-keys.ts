@@ -57,6 +57,7 @@ function isOf(db: Database, catalog: Catalog, meta: EntityMetadata, place: Place
 
 function compare(db: Database, catalog: Catalog, { holder, column, target }: Pointer): Finding[] {
   const names = namesOf(column)
+  const subject = `${holder.meta.tableName}.${names.join(',')}`
   const keyNames = namesOf(target.key)
   const referenced = ({ columns, references }: ForeignKey): string[] =>
     names.map((name) => references.columns[columns.indexOf(name)] as string)
@@ -74,7 +75,7 @@ function compare(db: Database, catalog: Catalog, { holder, column, target }: Poi
   const wrong = toTarget.find((key) => isExact(key) || String(referenced(key)) !== String(names))
   if (wrong) {
     const message = `${fault(wrong)} The wrong rows would be shown and erased. Make the key refer to the primary key, or leave the relation out of relationships and cascades, and serve its column as an attribute.`
-    return [{ code: 'foreign-key-differs', message, fatal: true }]
+    return [{ code: 'foreign-key-differs', subject, message, fatal: true }]
   }
 
   // Two tables may share their ids, and a view has those of a table under it.
@@ -97,7 +98,7 @@ function compare(db: Database, catalog: Catalog, { holder, column, target }: Poi
   const exact = keys.filter(isExact)
   if (!exact[0] || isView || exact.some(sharesIds)) return []
   const message = `${fault(exact[0])} Unless both tables have the same ids, point the relation at the entity of that table.`
-  return [{ code: 'foreign-key-differs', message }]
+  return [{ code: 'foreign-key-differs', subject, message }]
 }
 
 export function relationKeyFindings(db: Database, catalog: Catalog, registry: Registry): Finding[] {

@@ -36,11 +36,17 @@ function uniqueWarnings(table: Table, index: Index): Finding[] {
   )
     return []
   const sql = mendingSql(index, trash)
-  const mend = `Declare it with uniqueAmongLive() instead, or mend it with: ${sql}`
+  // uniqueAmongLive() knows only columns, so it would drop the index's own condition or expression.
+  const isPlain =
+    !index.predicate &&
+    !index.nullsEqual &&
+    index.keys.every((key) => index.columns.some((name) => key === name || key === quote(name)))
+  const mend = `${isPlain ? 'Declare it with uniqueAmongLive() instead, or mend' : 'Keep its own definition, and mend'} it with: ${sql}`
   if (!index.columns.includes(trash.name)) {
     return [
       {
         code: 'unique-covers-trash',
+        subject: index.name,
         message: `The unique index ${index.name} counts trashed rows, so their values cannot be used again. ${mend}`,
         sql,
       },
@@ -57,11 +63,13 @@ function uniqueWarnings(table: Table, index: Index): Finding[] {
     isBoolean
       ? {
           code: 'unique-covers-trash',
+          subject: index.name,
           message: `The unique index ${index.name} has ${trash.name} among its keys, so two trashed rows cannot share a value. ${mend}`,
           sql,
         }
       : {
           code: 'unique-allows-duplicates',
+          subject: index.name,
           message: `The unique index ${index.name} has ${trash.name} among its keys, so live duplicates get through, since nulls are distinct. ${mend}`,
           sql,
         },
@@ -72,6 +80,8 @@ function uniqueWarnings(table: Table, index: Index): Finding[] {
 function keyWarnings({ takes, blocks }: RemovalPlan, table: Table): Finding[] {
   const name = ({ child, columns }: Reference): string =>
     `${child.place.table}.${columns.join(', ')}`
+  const subjectOf = ({ child, columns }: Reference): string =>
+    `${child.place.table}.${columns.join(',')}`
   const own = takes.filter(({ parent }) => parent.entity === table)
   const undeclared = own.filter(
     ({ rule, child }) =>
@@ -81,10 +91,12 @@ function keyWarnings({ takes, blocks }: RemovalPlan, table: Table): Finding[] {
   return [
     ...undeclared.map((key): Finding => ({
       code: 'undeclared-cascade',
+      subject: subjectOf(key),
       message: `${name(key)} is ON DELETE CASCADE, so removing a row of ${table.meta.tableName} removes rows that no declared cascade covers. Add the relation to softDelete.cascade, or change its deleteRule.`,
     })),
     ...restricted.map((key): Finding => ({
       code: 'cascade-restricted',
+      subject: subjectOf(key),
       message: `A cascade follows ${name(key)}, which is ON DELETE RESTRICT, so its rows block a force delete or purge of their parent. To let them go with it, change the key to NO ACTION.`,
     })),
   ]
@@ -114,6 +126,7 @@ function indexWarnings(
   return [
     {
       code: 'cascade-not-indexed',
+      subject: `${any.table}.${namesOf(column).join(',')}`,
       message: `A ${restricts ? 'restriction' : 'cascade'} follows ${any.table}.${namesOf(column).join(', ')}, which has no index. ${mend}`,
       sql,
     },

@@ -24,6 +24,7 @@ export function unguardedReferences(db: Database, catalog: Catalog, { registry }
     const { parent, child, columns } = reference
     return {
       code: 'reference-unguarded',
+      subject: `${child.place.table}.${columns.join(',')}`,
       message: `${child.place.table}.${columns.join(', ')} refers to ${parent.place.table} without a foreign key, cascade or restriction, so erasing a row of ${parent.place.table} leaves orphans. ${remedyFor(reference)}`,
     }
   })

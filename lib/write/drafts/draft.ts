@@ -54,6 +54,7 @@ export function assignHeldKeys(
   for (const { link } of held) {
     const isChosen = target && chosen?.link.property === link.property
     entity[link.property] = isChosen ? draft.reference(chosen, target.id) : null
-    if (link.typeProperty) entity[link.typeProperty] = isChosen ? target.type : null
+    if (link.typeProperty)
+      entity[link.typeProperty] = isChosen ? (chosen.link.typeValue ?? target.type) : null
   }
 }

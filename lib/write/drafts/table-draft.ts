@@ -61,7 +61,7 @@ async function moveTargets(
 ): Promise<void> {
   if (ids.length === 0) return
   const holder = target as TableResource
-  const { property, typeProperty } = link as HeldLink
+  const { property, typeProperty, typeValue = source.type } = link as HeldLink
   // The ORM cannot update a batch of rows whose key holds a key of several columns.
   const oneByOne = holder.table.meta.getPrimaryProps().some((prop) => prop.fieldNames.length > 1)
   for (const entity of (await loadEntities(call, holder, ids)).values()) {
@@ -69,7 +69,7 @@ async function moveTargets(
       sourceId === null
         ? null
         : pointerValue(call, holder.table, link as HeldLink, source, sourceId)
-    if (typeProperty) entity[typeProperty] = sourceId === null ? null : source.type
+    if (typeProperty) entity[typeProperty] = sourceId === null ? null : typeValue
     refuseContradictions(holder, entity)
     if (oneByOne) await call.em.flush()
   }

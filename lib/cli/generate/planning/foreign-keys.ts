@@ -7,13 +7,31 @@ import type { Orm } from './trial.js'
 export const isSame = (left?: EntityMetadata, right?: EntityMetadata): boolean =>
   left !== undefined && left.class === right?.class
 
-/** What the foreign key suggests for a trash of its target. An optional key suggests nothing. */
-export function ruleOf(prop: EntityProperty): Dependant['rule'] | undefined {
+/** Whether the ORM removes the rows that hold this key when it removes their target. */
+function isRemovedWithTarget(
+  { name, targetMeta }: EntityProperty,
+  holder: EntityMetadata,
+): boolean {
+  return (targetMeta?.relations ?? []).some(
+    ({ mappedBy, targetMeta: members, where, orphanRemoval, cascade = [] }) =>
+      mappedBy === name &&
+      isSame(members?.root, holder.root) &&
+      !where &&
+      (orphanRemoval || cascade.some((each) => ['remove', 'all'].includes(each))),
+  )
+}
+
+/** What the foreign key suggests for a trash of its target. An optional key without a rule suggests nothing. */
+export function ruleOf(
+  holder: EntityMetadata,
+  prop: EntityProperty,
+): Dependant['rule'] | undefined {
   const holdsKey = prop.kind === 'm:1' || (prop.kind === '1:1' && prop.owner)
   const isPlain =
     !prop.embedded && prop.persist !== false && !('polymorphic' in prop && prop.polymorphic)
   if (!holdsKey || !isPlain) return undefined
-  if (prop.deleteRule === 'cascade') return 'cascade'
+  if (prop.deleteRule === 'cascade' || isRemovedWithTarget(prop, holder)) return 'cascade'
+  if (prop.deleteRule === 'restrict' || prop.deleteRule === 'no action') return 'restrict'
   return prop.nullable ? undefined : 'restrict'
 }
 

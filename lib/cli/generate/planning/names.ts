@@ -83,13 +83,3 @@ export function servesAsField(name: string, isRelation: boolean): boolean {
   if (['id', 'type'].includes(name) || name in Object.prototype) return false
   return isMemberName(name) && (!isRelation || /^[\w-]+$/.test(name))
 }
-
-const SECRET_WORDS =
-  /\b(pass|pwd|pw|hash(ed)?|digest|salt|t?otp|mfa|2fa|pin|ssn|cv[cv]|iban|jwt|cookies?|nonce|encrypted|signature|key|keys)\b/
-const SECRET_PARTS =
-  /passw|passphrase|passcode|secret|token|credential|(api|private|access)key|sessionid|card(number|no)|creditcard|socialsecurity|(recovery|backup|reset|verification|confirmation|security|auth|access|invite)code/
-
-export function looksSecret(name: string): boolean {
-  const words = wordsOf(name)
-  return SECRET_WORDS.test(words.join(' ')) || SECRET_PARTS.test(words.join(''))
-}

@@ -6,7 +6,7 @@ import { AUDIT_PROPERTIES } from '../../../log/audit-entity.js'
 import { CommandError } from '../../command.js'
 import type { Binding } from '../code.js'
 import type { EntityExport } from './entity-modules.js'
-import { holdsSecret } from './fields.js'
+import { holdsSecret } from './omissions.js'
 import { camel, Names, typeFor, type Variables } from './names.js'
 import type { Listed, PlannedResource } from './plan.js'
 import { type Orm, refusalOf } from './trial.js'
@@ -55,7 +55,7 @@ function reasonToSkip(
   if (refusal)
     return serial ? `${refusal} Or, if ${serial.name} is unique, map it alone as the key.` : refusal
   const mayReveal = key.some(
-    (prop) => prop.hidden || (prop.runtimeType === 'string' && holdsSecret(prop)),
+    (prop) => prop.hidden || (prop.runtimeType === 'string' && holdsSecret(meta, prop)),
   )
   return mayReveal && !isNamed
     ? 'its id may be a secret. Name the entity to get it all the same.'
@@ -121,7 +121,7 @@ export class Selection {
     const entity = this.bind(meta, source)
     const existing = this.listed.find((each) => each.meta === meta)
     const { type, definition } = this.place(existing, typeFor(meta.className), meta)
-    const empty = { attributes: [], relationships: [], dependants: [], leftOut: [] }
+    const empty = { attributes: [], relationships: [], guesses: [], dependants: [], leftOut: [] }
     this.planned.push({ type, definition, meta, entity, value: source.value, ...empty })
   }
 }

@@ -1,5 +1,6 @@
 // The plugin's own start-up checks decide what can be served, so that the output starts.
 import Fastify, { type FastifyBaseLogger } from 'fastify'
+import type { Api } from '../../../access/call.js'
 import { createApi } from '../../../api.js'
 import { DefinitionError } from '../../../definition/definition-error.js'
 import type { JsonApiOptions } from '../../../definition/options.js'
@@ -8,6 +9,9 @@ import { checkMappings } from '../../../model/compile/check-mapping.js'
 export type Orm = JsonApiOptions['orm']
 
 let log: FastifyBaseLogger | undefined
+
+export const emptyApi = (orm: Orm): Api =>
+  createApi({ orm, resources: [] }, '', (log ??= Fastify().log))
 
 /** Why start-up would refuse these definitions, if it would. */
 export function refusalOf(

@@ -10,10 +10,17 @@ import {
   importBinding,
   importNames,
   key,
+  list,
   literal,
   PACKAGE,
 } from '../code.js'
-import type { Dependant, Listed, PlannedField, PlannedResource } from '../planning/plan.js'
+import type {
+  Dependant,
+  Listed,
+  OptionValue,
+  PlannedField,
+  PlannedResource,
+} from '../planning/plan.js'
 import { isReadOnly } from '../planning/selection.js'
 
 const POLICY_NOTE =
@@ -23,14 +30,39 @@ const TRASH_RULES = ['trash', 'viewTrash', 'restore', 'forceDelete']
 const denied = (rules: readonly string[]): string[] => rules.map((rule) => `${rule}: false,`)
 const switchedOff = (lines: readonly string[]): string[] => lines.map((line) => `// ${line}`)
 
+function sourceOf(value: OptionValue): string {
+  if (typeof value === 'function') return '() => new Date()'
+  if (typeof value === 'boolean') return String(value)
+  if (typeof value === 'string') return literal(value)
+  if (Array.isArray(value)) return list(value)
+  const members = Object.entries(value).map(([name, text]) => `${key(name)}: ${literal(text)}`)
+  return members.length > 0 ? `{ ${members.join(', ')} }` : '{}'
+}
+
 function fields(option: string, planned: readonly PlannedField[]): string[] {
-  const lines = planned.flatMap(({ name, options }) => {
-    const items = Object.entries(options).map(
-      ([each, value]) => `${each}: ${typeof value === 'string' ? literal(value) : value}`,
-    )
-    return fitted(`${key(name)}: {`, items, '},', 2)
+  const lines = planned.flatMap(({ name, options, note = '', isDraft }) => {
+    const items = Object.entries(options).map(([each, value]) => `${each}: ${sourceOf(value)}`)
+    const field = fitted(`${key(name)}: {`, items, '},', 2)
+    return [...comment(note), ...(isDraft ? switchedOff(field) : field)]
   })
   return lines.length > 0 ? block(`${option}: {`, lines, '},') : []
+}
+
+function omissions({ leftOut }: PlannedResource): string[] {
+  const needed = leftOut.filter(({ isNeeded }) => isNeeded).map(({ property }) => property)
+  const advice = `No row can be created without ${needed.join(', ')}. Remove the next line once a field, a default or a beforeCreate hook supplies that.`
+  return [
+    ...leftOut.flatMap(({ property, reason }) => comment(`Left out: ${property} (${reason})`)),
+    ...(needed.length > 0 ? [...comment(advice), "except: ['create'],"] : []),
+  ]
+}
+
+function clientIds({ needsClientIds }: PlannedResource): string[] {
+  if (!needsClientIds) return []
+  return [
+    '// The entity has no way to make a key, so a create must bring its id.',
+    'id: { clientGenerated: true },',
+  ]
 }
 
 function softDelete({ dependants, meta }: PlannedResource): string[] {
@@ -47,7 +79,7 @@ function softDelete({ dependants, meta }: PlannedResource): string[] {
   const needs = trashStorage(meta) ? '' : ` It needs softDeletable(${meta.className}).`
   return [
     ...comment(
-      `Suggested by the foreign keys. Rows under cascade go and return with this one, and those under restrict keep it out of the trash.${needs}`,
+      `Suggested by the keys that point here. Rows under cascade go and return with this one, and those under restrict keep it out of the trash.${needs}`,
     ),
     ...switchedOff(block('softDelete: {', [...names('cascade'), ...names('restrict')], '},')),
   ]
@@ -71,14 +103,15 @@ function policy({ meta, definition }: PlannedResource): string[] {
 }
 
 export function resourceFile(dialect: Dialect, resource: PlannedResource): string[] {
-  const { type, definition, entity, attributes, relationships, leftOut } = resource
+  const { type, definition, entity, attributes, relationships } = resource
   const body = [
     `type: ${literal(type)},`,
     `entity: ${entity.local},`,
+    ...clientIds(resource),
     '// A field is read-only until it has writable: true.',
     ...fields('attributes', attributes),
     ...fields('relationships', relationships),
-    ...leftOut.flatMap(({ property, reason }) => comment(`Left out: ${property} (${reason})`)),
+    ...omissions(resource),
     '',
     ...softDelete(resource),
     ...(resource.dependants.length > 0 ? [''] : []),

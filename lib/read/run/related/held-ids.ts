@@ -5,8 +5,8 @@ export type HeldLink = Exclude<Link, { kind: 'pivot' }>
 
 /** The ids of `type` that a record holds in the link's property, hidden ones included. */
 export function heldIds(link: Branch['link'], record: AnyRecord, type: string): string[] {
-  const { property, typeProperty } = link as HeldLink
-  if (typeProperty !== undefined && record[typeProperty] !== type) return []
+  const { property, typeProperty, typeValue = type } = link as HeldLink
+  if (typeProperty !== undefined && record[typeProperty] !== typeValue) return []
   return [record[property] ?? []].flat().map(String)
 }
 
