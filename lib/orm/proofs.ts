@@ -22,13 +22,13 @@ const PROBE = 'jsonapiProbe'
 
 const readsFilters: Proof = async (em, [meta]) => {
   if (!meta) return true
-  const [key = ''] = meta.primaryKeys
   const declared = Object.keys({ ...em.config.get('filters'), ...meta.filters })
   const hostsOff = Object.fromEntries(declared.map((name) => [name, false]))
-  addStrictFilter(em, PROBE, { [key]: null })
+  // It names no property, so no custom type of the host's is asked to convert its value.
+  addStrictFilter(em, PROBE, { [PROBE]: 1 })
   const [found, ...others] = await activeFilters(em, meta, '', hostsOff)
   const switchedOff = await activeFilters(em, meta, PROBE, hostsOff)
-  const isRead = found !== undefined && key in found && isStrictFilter(found)
+  const isRead = found !== undefined && PROBE in found && isStrictFilter(found)
   return isRead && others.length + switchedOff.length === 0 && mayHaveFilters(em, meta, '')
 }
 
