@@ -10,8 +10,6 @@ import { sql, type Runnable } from '../sql/sql.js'
 import { attempt, type Committed, type Work } from './attempt.js'
 import { handlerTimeoutOf } from './interruptions.js'
 
-export { defaultsToReadCommitted } from './attempt.js'
-
 const MAX_ATTEMPTS = 8
 const DEADLOCK = '40P01'
 const SERIALIZATION_FAILURE = '40001'

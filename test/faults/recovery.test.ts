@@ -1,6 +1,7 @@
 // Connections that fall silent, are cut or are ended by the server, and clients that hang up.
 import { once } from 'node:events'
 import { get } from 'node:http'
+import { Utils } from '@mikro-orm/core'
 import { MikroORM } from '@mikro-orm/postgresql'
 import { assertError } from 'fastify-jsonapi-softdelete/testing'
 import t from 'tap'
@@ -63,6 +64,18 @@ t.test('one silent connection takes the idle ones with it', async (t) => {
   proxy.silenceOpen()
   assertError(t, await read(), UNAVAILABLE)
   t.equal((await read()).statusCode, 200)
+  await recoversAndCloses()
+})
+
+// Knex gives up such a connection by itself, after half a minute.
+const isV6 = Utils.getORMVersion().startsWith('6.')
+t.test('connections that never finish connecting leave the pool', { skip: isV6 }, async (t) => {
+  const { proxy, all, read, recoversAndCloses } = await open(t)
+  proxy.silenceOpen()
+  proxy.onSend = (_text, link) => !(link.silent = true)
+  const responses = [...(await all(read)), ...(await all(read))]
+  for (const response of responses) assertError(t, response, UNAVAILABLE)
+  proxy.onSend = undefined
   await recoversAndCloses()
 })
 
