@@ -233,3 +233,62 @@ t.test('an app with soft deletes of its own, eager collections and derived colum
   await api.action('recipes', 1, 'restore')
   t.strictSame(await hiddenIn(orm, 'tips'), hidden([1]))
 })
+
+t.test("the manual's counter follows every change, and its columns show as it says", async (t) => {
+  const hiddenDate = { type: 'datetime', nullable: true, hidden: true }
+  const User = entity('User', { deletedAt: hiddenDate, comments: toMany(() => Comment, 'author') })
+  const Post = entity('Post', {
+    commentsCount: { type: 'integer', default: 0 },
+    comments: toMany(() => Comment, 'post'),
+  })
+  const Comment = entity('Comment', { post: toOne(() => Post), author: toOne(() => User) })
+  for (const each of [User, Post]) softDeletable(each)
+  bannable(User)
+  softDeletable(Comment, { parents: ['post', 'author'] })
+  const orm = await createOrm(t, [User, Post, Comment])
+  await runSql(
+    orm.config.get('clientUrl')!,
+    `insert into users (id) values (1); insert into posts (id) values (1), (2);
+    insert into comments (post_id, author_id) values (1, 1), (1, 1), (1, null);
+    ${statementOf('Count')}`,
+  )
+  const [, lock] = /em.execute\('(.*)'/.exec(manual)!
+  const beforeCreate = async ({ em, entity }) => {
+    await em.execute(lock, [entity.post.id])
+  }
+  const { api } = await serve(t, orm, {
+    resources: [
+      ...[User, Post].map((each) => open(each, { softDelete: { cascade: ['comments'] } })),
+      open(Comment, {
+        relationships: { post: { type: 'posts', writable: true } },
+        hooks: { beforeCreate },
+      }),
+    ],
+  })
+  const counts = async () =>
+    (await query(orm, 'select comments_count as n from posts order by id')).map(({ n }) => n)
+  t.strictSame(await counts(), [3, 0])
+  for (const [type, id, action, expected] of [
+    ['users', 1, 'trash', [1, 0]],
+    ['posts', 1, 'trash', [0, 0]],
+    ['users', 1, 'restore', [0, 0]],
+    ['posts', 1, 'restore', [3, 0]],
+    ['comments', 1, 'trash', [2, 0]],
+    ['comments', 1, 'force-delete', [2, 0]],
+    ['comments', 2, 'force-delete', [1, 0]],
+  ] as const) {
+    await api.action(type, id, action)
+    t.strictSame(await counts(), expected, `${action} of ${type} ${id}`)
+  }
+  const onSecond = { type: 'comments', relationships: { post: { data: ref('posts', 2) } } }
+  await api.patch('/comments/3', { data: { ...onSecond, id: '3' } })
+  await Promise.all(Array.from({ length: 6 }, () => api.post('/comments', { data: onSecond })))
+  t.strictSame(await counts(), [0, 7])
+  // An insert that lost a deadlock would have used up an id.
+  t.strictSame(await query(orm, 'select max(id) from comments'), [{ max: 9 }])
+
+  const shown = async (schema, id) =>
+    JSON.parse(JSON.stringify(await orm.em.fork().findOneOrFail(schema, id)))
+  t.strictSame(await shown(Comment, 3), { id: 3, post: 2, author: null, deletedAt: null })
+  t.strictSame(await shown(User, 1), { id: 1 })
+})
