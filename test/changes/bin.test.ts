@@ -142,12 +142,13 @@ t.test('pages lose and repeat no row, in both directions', async (t) => {
   }
 })
 
-t.test('a row is found under its project behind many newer ones', async (t) => {
+t.test('a row is found by its project and its trasher behind many newer ones', async (t) => {
   await ann.delete('/issues/3')
   await sql(
     'insert into issues (id, project_id, deleted_at) select n, 1, now() from generate_series(10, 600) n',
   )
   t.strictSame(await listed({ under: { projects: 2 } }), ['issues/3'])
+  t.strictSame(await listed({ by: 'ann' }), ['issues/3'])
   t.equal((await listed({ under: { projects: 1 } })).length, 20)
 })
 

@@ -1,25 +1,21 @@
 // One page of the bin: the nearest rows of each source, merged, and what a restore of each would do.
 import type { Call } from '../../access/call.js'
-import { Closure } from '../../cascade/closure.js'
 import { countReturning } from '../../cascade/reveal/reveal.js'
 import type { BinFacts } from '../../definition/changes.js'
 import { keepsUndo } from '../../log/changes/change.js'
-import { entryAt } from '../../log/subjects.js'
 import { firstTrashings, trashingsOf } from '../../log/trashings.js'
-import { cascadeGraph } from '../../model/cascade-graph.js'
 import type { TableResource } from '../../model/model.js'
-import type { Table } from '../../model/table.js'
-import { hasAncestor } from '../../sql/ancestors.js'
-import { hasIds } from '../../sql/keys.js'
+import { amongIds, hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { and, FALSE, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
-import { type BinFilters, timeConditions } from './filters.js'
+import { and, FALSE, raw, sql, type Sql, TRUE, WITHOUT_JIT } from '../../sql/sql.js'
+import { timeConditions } from './filters.js'
+import { type Narrowing, narrowingsOf } from './narrowings.js'
 import { type Direction, isBeyond, newestFirst, orderOf, type Place } from './order.js'
 import { type BinQuery, isBackwards } from './query.js'
 import { type BinSource, binSources, isEntryOfRow } from './sources.js'
 
-/** How many of a source's nearest rows are tested for being below a row, before the search starts from that row instead. */
-const TESTED_UPWARDS = 500
+/** How many rows are put to a narrowing's test at a time. */
+const ROUND = 200
 
 export interface BinRow extends Place {
   resource: TableResource
@@ -30,6 +26,7 @@ interface Search {
   source: BinSource
   /** `from … where …` */
   rows: Sql
+  narrowings: Narrowing[]
   direction: Direction
 }
 
@@ -40,15 +37,13 @@ function searchOf(call: Call, source: BinSource, query: BinQuery): Search | unde
   const conditions = [source.rows, ...timeConditions(call, source, filters)]
   if (after) conditions.push(isBeyond(source, after, 'after'))
   if (before) conditions.push(isBeyond(source, before, 'before'))
+  const narrowings = narrowingsOf(call, table, filters)
+  if (!narrowings || conditions.includes(FALSE)) return undefined
   let from = sql`${db.table(table.meta)} ${raw(ROW)}`
-  if (filters.by || source.time?.alias === 'a') {
-    if (!api.audit || !source.time) return undefined
+  if (api.audit && source.time?.alias === 'a')
     from = sql`${from} join ${db.table(api.audit.meta)} a on ${isEntryOfRow(call, api.audit, table)}`
-    if (filters.by) conditions.push(sql`${entryAt(api.audit, 'a', 'actorId')} = any(${filters.by})`)
-  }
-  if (conditions.includes(FALSE)) return undefined
   const direction = isBackwards(query) ? 'before' : 'after'
-  return { source, rows: sql`from ${from} where ${and(conditions)}`, direction }
+  return { source, rows: sql`from ${from} where ${and(conditions)}`, narrowings, direction }
 }
 
 async function nearest(
@@ -59,7 +54,7 @@ async function nearest(
 ): Promise<BinRow[]> {
   const { resource, time } = source
   const at = raw(time ? time.column.at(time.alias) : 'null::timestamptz')
-  const found = await db.run(sql`
+  const found = await db.run(sql`${raw(WITHOUT_JIT)}
     select ${raw(resource.table.key.at(ROW))}::text as text, date_trunc('milliseconds', ${at})::text as time,
       coalesce(date_part('microseconds', ${at})::integer % 1000, 0)
     ${rows} and ${further} order by ${orderOf(source, direction)} limit ${limit}`)
@@ -72,48 +67,28 @@ async function nearest(
   }))
 }
 
-function isBelow({ db }: Call, table: Table, { table: top, ids }: BinFilters['under'][0]): Sql {
-  return hasAncestor(db, table, ROW, {
-    test: (each, alias) => (each === top ? hasIds(top.key, alias, ids) : FALSE),
-    passes: () => true,
-  })
-}
-
 /**
- * Looking up from each trashed row is quick where many are below the given row, and looking down from that row where
- * few are. The first is tried on the nearest rows, and the second used if those do not fill the page.
+ * Testing the nearest rows is quick where many of them pass, and starting from the candidates where few do. So the
+ * first round tests the nearest rows of all, and any further round the nearest of the candidates.
  */
-async function nearestUnder(
-  call: Call,
-  search: Search,
-  under: BinFilters['under'],
-  limit: number,
-): Promise<BinRow[]> {
-  const { db } = call
-  const { table } = search.source.resource
-  const [first] = under
-  if (!first) return nearest(call, search, limit)
-  const graph = cascadeGraph(call.em)
-  const canMatch = under.every(
-    (top) => top.ids.length > 0 && graph.reach([top.table]).has(table.base),
-  )
-  if (!canMatch) return []
-  const areBelow = and(under.map((top) => isBelow(call, table, top)))
-  const candidates = (await nearest(call, search, TESTED_UPWARDS)).map(({ id }) => id)
-  if (candidates.length === 0) return []
-  const found = await nearest(
-    call,
-    search,
-    limit,
-    and([hasIds(table.key, ROW, candidates), areBelow]),
-  )
-  if (found.length === limit || candidates.length < TESTED_UPWARDS) return found
-  const closure = Closure.of(db, first.table, first.ids)
-  const { rows } = await db.run(sql`${closure.with()} select ${raw(table.key.at(ROW))}::text as text
-    ${search.rows} and ${closure.contains(table.base, ROW)} and ${areBelow}
-    order by ${orderOf(search.source, search.direction)} limit ${limit}`)
-  const ids = rows.map(([id]) => id as string)
-  return ids.length > 0 ? nearest(call, search, limit, hasIds(table.key, ROW, ids)) : []
+async function nearestPassing(call: Call, search: Search, limit: number): Promise<BinRow[]> {
+  const { source, direction, narrowings } = search
+  if (narrowings.length === 0) return nearest(call, search, limit)
+  const { key } = source.resource.table
+  const passes = and(narrowings.map(({ test }) => test))
+  const isCandidate = and(narrowings.map(({ candidates }) => amongIds(key, ROW, candidates)))
+  const found: BinRow[] = []
+  let last: BinRow | undefined
+  do {
+    const further = last ? and([isBeyond(source, last, direction), isCandidate]) : TRUE
+    const round = await nearest(call, search, ROUND, further)
+    if (round.length === 0) break
+    const ids = round.map(({ id }) => id)
+    const among = and([hasIds(key, ROW, ids), passes])
+    found.push(...(await nearest(call, search, limit - found.length, among)))
+    last = round[ROUND - 1]
+  } while (last && found.length < limit)
+  return found
 }
 
 /** `hasMore` is about the direction in which the page was read: backwards if it has only `before`. */
@@ -130,7 +105,7 @@ export async function binPage(
     // The rows without a time come last, and are slow to tell from the others.
     if (!source.time && !backwards && found.filter(({ at }) => at).length > size) break
     const search = searchOf(call, source, query)
-    const rows = search ? await nearestUnder(call, search, filters.under, size + 1) : []
+    const rows = search ? await nearestPassing(call, search, size + 1) : []
     found.push(...(backwards ? rows.reverse() : rows))
   }
   found.sort(newestFirst)

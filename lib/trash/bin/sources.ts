@@ -20,10 +20,15 @@ export interface BinSource {
   time?: { column: Column; alias: string }
 }
 
+/** The id in the entry under `a`, as a key of the table; null if the entry is about another. */
+export function subjectKey(call: Call, audit: Table, table: Table): Sql {
+  // CASE comes before the cast, because another type's id may not be of this key's kind.
+  return sql`(case when ${isAbout(call, audit, table, 'a')} then ${entryAt(audit, 'a', 'subjectId')} end)::${raw(idType(table.key))}`
+}
+
 /** The entry under `a` says who trashed the row. The planner may start from either of the two. */
 export function isEntryOfRow(call: Call, audit: Table, table: Table): Sql {
-  // CASE comes before the cast, because another type's id may not be of this key's kind.
-  const id = sql`(case when ${isAbout(call, audit, table, 'a')} then ${entryAt(audit, 'a', 'subjectId')} end)::${raw(idType(table.key))}`
+  const id = subjectKey(call, audit, table)
   return and([equalsId(table.key, ROW, id), isTrashingOfRow(call, audit, table)])
 }
 
