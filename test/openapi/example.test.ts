@@ -125,6 +125,10 @@ t.test('a tour of every operation agrees with the description', async (t) => {
   ])
   await batch(204, [{ op: 'update', href: '/api/v1/posts/2/relationships/tags', data: [] }])
 
+  const spare = await admin.create('tags', { attributes: { name: 'spare' } })
+  const trashed = await admin.action('tags', spare.document.data!['id'], 'trash')
+  await call(t, 200, 'POST', '/tags/-actions/trash?filter[name]=none', { meta: { dryRun: true } })
+
   for (const { path, parameters } of described.operations.filter(
     ({ method }) => method === 'GET',
   )) {
@@ -133,6 +137,7 @@ t.test('a tour of every operation agrees with the description', async (t) => {
     const include = parameters.find(({ name }) => name === 'include')?.schema.items.enum.slice(0, 8)
     await call(t, 200, 'GET', below.replace('{id}', id) + (include ? `?include=${include}` : ''))
   }
+  await call(t, 200, 'POST', `/changes/${trashed.headers['change-id']}/-actions/undo`)
   t.strictSame(
     described.operations.map(({ operationId }) => operationId).filter((id) => !called.has(id)),
     [],
@@ -167,10 +172,6 @@ t.test('so do the other shapes of an answer', async (t) => {
     { inherited: true },
   )
   await call(t, 200, 'POST', '/posts/1/-actions/restore')
-  const trashed = await call(t, 200, 'POST', '/posts/1/-actions/trash')
-  await call(t, 200, 'GET', '/bin?filter[type]=posts')
-  await call(t, 200, 'POST', '/tags/-actions/trash?filter[name]=none', { meta: { dryRun: true } })
-  await call(t, 200, 'POST', `/changes/${trashed.headers['change-id']}/-actions/undo`)
 })
 
 t.test('so do errors', async (t) => {

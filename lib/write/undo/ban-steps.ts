@@ -1,6 +1,6 @@
 // Undoes a ban, a change of a ban and an unban: the account gets the ban that it had before, or none.
 import { authorize } from '../../access/authorize.js'
-import { lockCascades } from '../../cascade/lock.js'
+import { lockCascadeRoots } from '../../cascade/lock.js'
 import { isReplaced, type LoggedStep } from '../../log/changes/entries.js'
 import { type NotedBan, notedBan } from '../../log/changes/undo-notes.js'
 import type { TableResource } from '../../model/model.js'
@@ -41,7 +41,11 @@ export async function undoBanStep(
   const earlier = step.notes?.ban
   const [row] = await lockRun(undoing, accounts, [step], {
     rules: [ruleOf(accounts, 'ban'), ruleOf(accounts, 'unban')],
-    prepare: () => lockCascades(call, table),
+    prepare: () =>
+      lockCascadeRoots(call, accounts, [step.subjectId], {
+        lock: 'no key update',
+        trashed: 'with',
+      }),
     async decide(found) {
       for (const { record } of found.map(({ item }) => item))
         for (const name of rulesFor(earlier, notedBan(table, record)))

@@ -1,6 +1,6 @@
 // Undoes a trash by withdrawing the change's own trashing, and a restore by putting the earlier trashings back.
 import type { Call } from '../../access/call.js'
-import { lockCascades } from '../../cascade/lock.js'
+import { lockCascadeRoots } from '../../cascade/lock.js'
 import { lockMoves } from '../../cascade/moves.js'
 import { assignState, setInherited, stateOf } from '../../cascade/state.js'
 import { lockStates } from '../../cascade/stored-states.js'
@@ -129,9 +129,11 @@ export async function withdrawTrashings(
 
 function lockForTrash(undoing: Undoing, resource: TableResource, run: Run): Promise<Undoable[]> {
   const { call } = undoing
+  const ids = run.map(({ subjectId }) => subjectId)
   return lockRun(undoing, resource, run, {
     rules: [resource.definition.policy?.trash],
-    prepare: () => lockCascades(call, resource.table),
+    prepare: () =>
+      lockCascadeRoots(call, resource, ids, { lock: 'no key update', trashed: 'with' }),
     decide: (found) =>
       authorizeTrash(
         call,
