@@ -197,10 +197,18 @@ export async function visible(
   return allOf([inScope, (alias) => isHidden(table, alias), inTrash])
 }
 
-export function resourcesOf(call: Call, table: Table): TableResource[] {
-  return [...call.api.registry.resources.values()]
-    .filter(hasTable)
-    .filter((resource) => resource.table.base === table.base)
+const resourcesByTable = new WeakMap<object, Map<Table, TableResource[]>>()
+
+export function resourcesOf({ api: { registry } }: Call, table: Table): readonly TableResource[] {
+  let byTable = resourcesByTable.get(registry)
+  if (!byTable) {
+    resourcesByTable.set(registry, (byTable = new Map<Table, TableResource[]>()))
+    for (const resource of [...registry.resources.values()].filter(hasTable)) {
+      const { base } = resource.table
+      byTable.set(base, [...(byTable.get(base) ?? []), resource])
+    }
+  }
+  return byTable.get(table.base) ?? []
 }
 
 /** The rows of a table that the caller sees under any of its types; for a table without a type, what the host's filters pass. */

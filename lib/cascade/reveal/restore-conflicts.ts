@@ -105,7 +105,8 @@ export async function settleConflicts(revealing: Revealing, closure: Closure): P
       liveUniqueIndexes(call.db, catalog, table).map((index) => ({ table, index })),
     )
   while (rules.length > 0) {
-    const returning = new Returning(revealing, closure)
+    const ruled = new Set(rules.map(({ table }) => table))
+    const returning = new Returning(revealing, closure.toward((table) => ruled.has(table)))
     const place = rules.length === 1 ? 0 : await firstBroken(call, returning, rules)
     if (place < 0) return
     await settleRule(revealing, returning, rules[place] as UniqueRule)

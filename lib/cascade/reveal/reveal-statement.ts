@@ -23,19 +23,20 @@ export interface Outcome {
   lostParents: RowIds
 }
 
-/** In key order, so that two transactions that want the same rows queue up instead of deadlocking. */
+/**
+ * In key order, so that two transactions that want the same rows queue up instead of deadlocking. OFFSET 0 keeps an
+ * outer filter from being applied before the lock, to the rows as the snapshot has them.
+ */
 function lockAmong(db: Database, table: Table, ids: Sql, columns: Sql, strength: string): Sql {
   const key = keyOrder(table.key, ROW)
   return sql`select ${columns} from ${db.table(table.meta)} ${raw(ROW)}
-    where ${isAmong(table, ROW, ids)} order by ${key} for ${raw(strength)} of ${raw(ROW)}`
+    where ${isAmong(table, ROW, ids)} order by ${key} offset 0 for ${raw(strength)} of ${raw(ROW)}`
 }
 
-/** Locks the rows, and gives their ids as JSON, or null if they are many. */
+/** Locks the rows, and gives as JSON their ids, or one more of them than are listed. Null if there are none. */
 function lockAndList(db: Database, table: Table, ids: Sql): Sql {
   const locked = lockAmong(db, table, ids, raw(`${table.key.at(ROW)} as id`), 'no key update')
-  // The count reads every row, and so locks it, however few of them are listed.
-  return sql`(with locked as materialized (${locked})
-    select case when count(*) <= ${raw(String(MAX_STILL_HIDDEN_LISTED))} then to_json(array(select id::text from locked)) end from locked)`
+  return sql`(select to_json((array_agg(id::text))[1:${raw(String(MAX_STILL_HIDDEN_LISTED + 1))}]) from (${locked}) locked)`
 }
 
 /**
@@ -58,9 +59,7 @@ function holdParents(
   const columns = sql`${raw(parent.key.at(ROW))} as id, ${hides} as hides, ${turn} as turn`
   const held = lockAmong(db, parent, own ? sql`${all} except ${own}` : all, columns, 'share')
   const banned = own && parent.ban ? sql`union (${own} where banned intersect ${all})` : raw('')
-  // MATERIALIZED, or the filter would be applied before the lock, to the rows as the snapshot has them.
-  return sql`to_json(array(with held as materialized (${held})
-    select id::text from (select id from held where hides ${banned}) lost))`
+  return sql`(select json_agg(id::text) from (select id from (${held}) held where hides ${banned}) lost)`
 }
 
 export async function bringBack(
@@ -85,7 +84,7 @@ export async function bringBack(
     const others = sql`${returning.candidates(table)} except select id from ${update.changed}`
     results.push(
       update.counts,
-      table.trash?.marker ? lockAndList(db, table, others) : raw("'[]'::json"),
+      table.trash?.marker ? lockAndList(db, table, others) : raw('null'),
     )
   }
   const edges = edgesFromHiders(db, tables)
@@ -103,15 +102,15 @@ export async function bringBack(
   const stillHidden = tables.map((table) => {
     const [counts, ids] = values.splice(0, 2)
     tally.add(table, ...(counts as [number, number]))
-    return ids
+    return (ids ?? []) as string[]
   })
   return {
-    stillHidden: stillHidden.includes(null) ? 'many' : idsByTable(tables, stillHidden),
+    stillHidden: stillHidden.some((ids) => ids.length > MAX_STILL_HIDDEN_LISTED) ? 'many' : idsByTable(tables, stillHidden),
     lostParents: idsByTable(parents, values),
   }
 }
 
 function idsByTable(tables: readonly Table[], lists: readonly unknown[]): RowIds {
-  const entries = tables.map((table, place) => [table, lists[place] as string[]] as const)
+  const entries = tables.map((table, place) => [table, (lists[place] ?? []) as string[]] as const)
   return new Map(entries.filter(([, ids]) => ids.length > 0))
 }

@@ -53,7 +53,7 @@ export async function exportCascade(request: ApiRequest, resource: TableResource
     `export ${resource.type} ${root.id}`,
   )
   const typesIn = (table: Table): TableResource[] =>
-    resourcesOf(call, table).sort(
+    resourcesOf(call, table).toSorted(
       (left, right) => Number(right === resource) - Number(left === resource),
     )
 
