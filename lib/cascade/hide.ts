@@ -10,6 +10,7 @@ import type { Closure } from './closure.js'
 import { turnsBelow } from './queues.js'
 import { assignState, isAmong, unmeasured } from './state.js'
 import type { CountedUpdate, Tally } from './tally.js'
+import { unlessTriggersClash } from './trigger-clash.js'
 
 const IS_LIVE = raw('is_live')
 
@@ -40,10 +41,13 @@ function liveRowsBelow(closure: Closure, table: Table): Sql {
   )
 }
 
-/** Hides the rows that are live in one snapshot, parents first. Resolves to the tables in which there were any. */
-async function hideOnce(closure: Closure, tally: Tally, now: Date): Promise<Table[]> {
-  const children = new Set(closure.edges.map(({ child }) => child))
-  const tables = closure.tables.filter((table) => table.trash && children.has(table))
+/** Hides these tables' rows that are live in one snapshot, parents first. Resolves to the tables in which there were any. */
+async function hideIn(
+  closure: Closure,
+  tables: readonly Table[],
+  tally: Tally,
+  now: Date,
+): Promise<Table[]> {
   const isParent = (table: Table): boolean => cascadeGraph(closure.db.em).isNeeded(table)
   const updates: CountedUpdate[] = []
   for (const table of tables) {
@@ -57,7 +61,14 @@ async function hideOnce(closure: Closure, tally: Tally, now: Date): Promise<Tabl
     closure.ids(table, IS_LIVE),
   )
   const values = turns ? [sql`to_json(${turns})`, ...counts] : counts
-  const found = await closure.select<[number, number]>(values, steps).catch(refuseClashInTrash)
+  const found = await unlessTriggersClash(closure.db, tables, () =>
+    closure.select<[number, number]>(values, steps).catch(refuseClashInTrash),
+  )
+  if (!found) {
+    const changed: Table[] = []
+    for (const table of tables) changed.push(...(await hideIn(closure, [table], tally, now)))
+    return changed
+  }
   const numbers = found.slice(-counts.length)
   return tables.filter((table, place) => {
     const [all, seen] = numbers[place] as [number, number]
@@ -77,7 +88,10 @@ export async function hideDescendants(closure: Closure, tally: Tally, now: Date)
     .withColumns((table) => ({ is_live: isLive(table, ROW) }))
   const parents = new Set(hideable.edges.map(({ parent }) => parent))
   for (let mayHaveMissed = parents.size > 0; mayHaveMissed;) {
-    const changed = await hideOnce(await hideable.narrowed(), tally, now)
+    const reached = await hideable.narrowed()
+    const children = new Set(reached.edges.map(({ child }) => child))
+    const tables = reached.tables.filter((table) => table.trash && children.has(table))
+    const changed = await hideIn(reached, tables, tally, now)
     mayHaveMissed = changed.some((table) => parents.has(table))
   }
 }

@@ -62,6 +62,28 @@ async function bytesOfSql(t: Test, shape: ChainShape) {
   return bytes
 }
 
+t.test(
+  "a parent's trigger may write to its children before the cascade reaches them",
+  async (t) => {
+    const { entities, resources, rowsSql } = chain({ tables: 4 })
+    const orm = await createOrm(t, entities)
+    await query(
+      orm,
+      `${rowsSql(1)}; alter table link3s add touched int default 0;
+    create function touch() returns trigger language plpgsql as
+      'begin update link3s set touched = touched + 1 where up1_id = new.id; return new; end';
+    create trigger touch before update on link1s for each row execute function touch()`,
+    )
+    const { api } = await serve(t, orm, { resources })
+    const counts = { link0s: 1, link1s: 1, link2s: 1, link3s: 1 }
+    t.strictSame((await api.action('link0s', '1', 'trash')).document.meta?.counts, counts)
+    t.strictSame(await hiddenIn(orm, 'link3s'), hidden([], [1]))
+    t.strictSame((await api.action('link0s', '1', 'restore')).document.meta?.counts, counts)
+    t.strictSame(await hiddenIn(orm, 'link3s'), hidden())
+    t.strictSame(await query(orm, 'select touched from link3s'), [{ touched: 2 }])
+  },
+)
+
 const SHAPES: Record<string, Omit<ChainShape, 'tables'>> = {
   'every table has a trash': {},
   'the tables form a cycle': { cyclic: true },

@@ -106,7 +106,10 @@ export async function settleConflicts(revealing: Revealing, closure: Closure): P
     )
   while (rules.length > 0) {
     const ruled = new Set(rules.map(({ table }) => table))
-    const returning = new Returning(revealing, closure.toward((table) => ruled.has(table)))
+    const returning = new Returning(
+      revealing,
+      closure.toward((table) => ruled.has(table)),
+    )
     const place = rules.length === 1 ? 0 : await firstBroken(call, returning, rules)
     if (place < 0) return
     await settleRule(revealing, returning, rules[place] as UniqueRule)

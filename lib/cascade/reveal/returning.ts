@@ -78,6 +78,14 @@ export class Returning {
     )
   }
 
+  /** The same tables, with those of a cycle together. */
+  get components(): Table[][] {
+    const all = this.closure.descent.components
+    return all
+      .map(({ tables }) => tables.filter((table) => canReturnIn(this.lifted, table)))
+      .filter((tables) => tables.length > 0)
+  }
+
   /** Starts a statement that may use the other methods. */
   with(...further: Sql[]): Sql {
     return this.closure.with(...this.definitions, ...further)

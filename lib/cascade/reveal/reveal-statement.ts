@@ -8,6 +8,7 @@ import { raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
 import type { RowIds } from '../closure.js'
 import { turnIfBusy } from '../queues.js'
 import { assignState, HIDING, isAmong, isBanned } from '../state.js'
+import { unlessTriggersClash } from '../trigger-clash.js'
 import { edgesFromHiders, parentColumn, parentColumns, type Returning } from './returning.js'
 import type { Revealing } from './revealable.js'
 
@@ -62,12 +63,13 @@ function holdParents(
   return sql`(select json_agg(id::text) from (select id from (${held}) held where hides ${banned}) lost)`
 }
 
+/** For some of the tables, which hold whole cycles. Undefined, with nothing changed, if they cannot go together. */
 export async function bringBack(
   { call, root, tally }: Revealing,
   returning: Returning,
-): Promise<Outcome> {
+  tables: readonly Table[],
+): Promise<Outcome | undefined> {
   const { db } = call
-  const { tables } = returning
   const steps: Sql[] = []
   const returned = new Map<Table, Sql>()
   // PostgreSQL works these out in turn: each table's rows, parents first, and then the other parents.
@@ -82,10 +84,7 @@ export async function bringBack(
     steps.push(...update.steps)
     returned.set(table, update.changed)
     const others = sql`${returning.candidates(table)} except select id from ${update.changed}`
-    results.push(
-      update.counts,
-      table.trash?.marker ? lockAndList(db, table, others) : raw('null'),
-    )
+    results.push(update.counts, table.trash?.marker ? lockAndList(db, table, others) : raw('null'))
   }
   const edges = edgesFromHiders(db, tables)
   const parents = cascadeGraph(db.em)
@@ -98,14 +97,22 @@ export async function bringBack(
     results.push(holdParents(db, returned, parent, along, turn))
   }
 
-  const values = await returning.select<unknown>(results, steps)
+  const select = (): Promise<unknown[]> => returning.select(results, steps)
+  // A cycle cannot be taken apart, since each of its tables holds parents of another.
+  const isOneComponent = returning.components.some((own) =>
+    tables.every((table) => own.includes(table)),
+  )
+  const values = await (isOneComponent ? select() : unlessTriggersClash(db, tables, select))
+  if (!values) return undefined
   const stillHidden = tables.map((table) => {
     const [counts, ids] = values.splice(0, 2)
     tally.add(table, ...(counts as [number, number]))
     return (ids ?? []) as string[]
   })
   return {
-    stillHidden: stillHidden.some((ids) => ids.length > MAX_STILL_HIDDEN_LISTED) ? 'many' : idsByTable(tables, stillHidden),
+    stillHidden: stillHidden.some((ids) => ids.length > MAX_STILL_HIDDEN_LISTED)
+      ? 'many'
+      : idsByTable(tables, stillHidden),
     lostParents: idsByTable(parents, values),
   }
 }

@@ -47,6 +47,23 @@ function returnable(closure: Closure, lifted: Lifted): Promise<Closure> {
   return closure.toward((table) => canReturnIn(lifted, table)).narrowed()
 }
 
+async function revealIn(
+  revealing: Revealing,
+  returning: Returning,
+  tables: readonly Table[],
+): Promise<Outcome['stillHidden']> {
+  const outcome = await bringBack(revealing, returning, tables).catch((error: unknown) => {
+    const collided = ['23505', '23P01'].includes(sqlState(error))
+    throw collided ? lateConflict(revealing.call, tables, error as DatabaseError) : error
+  })
+  if (outcome) {
+    await hideAgain(revealing, outcome.lostParents)
+    return outcome.stillHidden
+  }
+  for (const component of returning.components) await revealIn(revealing, returning, component)
+  return 'many'
+}
+
 /** Brings back the closure's rows that have no cause in one snapshot, and locks the rest. */
 async function revealOnce(revealing: Revealing, whole: Closure): Promise<Outcome['stillHidden']> {
   const closure = await returnable(whole, revealing)
@@ -54,17 +71,7 @@ async function revealOnce(revealing: Revealing, whole: Closure): Promise<Outcome
   await settleConflicts(revealing, closure)
   const returning = new Returning(revealing, closure)
   // The only root may have been left in the trash.
-  if (returning.tables.length === 0) return new Map()
-  const { stillHidden, lostParents } = await bringBack(revealing, returning).catch(
-    (error: unknown) => {
-      const collided = ['23505', '23P01'].includes(sqlState(error))
-      throw collided
-        ? lateConflict(revealing.call, returning.tables, error as DatabaseError)
-        : error
-    },
-  )
-  await hideAgain(revealing, lostParents)
-  return stillHidden
+  return returning.tables.length > 0 ? revealIn(revealing, returning, returning.tables) : new Map()
 }
 
 /**

@@ -15,6 +15,8 @@ export interface StoredTable extends Place {
   /** Whether row-level security is on, for whichever roles. */
   secured: boolean
   partitioned: boolean
+  /** Whether a trigger runs for each row before it is updated. */
+  triggersBeforeUpdate: boolean
   /** The table that it is a partition of, or inherits from. */
   parent: Place | null
 }
@@ -46,6 +48,8 @@ export const STORED_TABLES = `array(
     'columns', array(select attname from pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped),
     'readable', has_schema_privilege(n.oid, 'usage') and has_table_privilege(c.oid, 'select'),
     'deletable', has_table_privilege(c.oid, 'delete') and has_any_column_privilege(c.oid, 'update'),
+    -- The bits are 1 for each row, 2 before and 16 on update.
+    'triggersBeforeUpdate', exists (select from pg_trigger where tgrelid = c.oid and tgtype & 19 = 19),
     'parent', (select ${placeOf('inhparent')} from pg_inherits where inhrelid = c.oid and inhseqno = 1)
   ) from pg_class c join pg_namespace n on n.oid = relnamespace
   where relkind in ('r', 'p') and nspname !~ '^pg_' and nspname <> 'information_schema'
