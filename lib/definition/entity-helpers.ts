@@ -63,7 +63,10 @@ export interface SoftDeletableOptions<E> {
   column?: string
   /** A boolean column that is never null, in place of a date. It has no time, so it can have no retention. */
   boolean?: boolean
-  /** The to-one relations through which a cascade reaches this entity. Adds the marker, and an index on each. */
+  /**
+   * The to-one relations through which a cascade reaches this entity. It adds the marker column, and an index on each
+   * relation. It declares no cascade: do that in `softDelete.cascade` of the parent's resource. Default: none.
+   */
   parents?: readonly Property<E>[]
   /**
    * The boolean that says a row is hidden by inheritance. Default `deletedByCascade`. It is `hidden`, so it stays out

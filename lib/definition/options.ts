@@ -42,7 +42,13 @@ export interface AuthOptions {
    * cascade.
    */
   protected?: Readonly<Record<string, unknown>>
-  /** Relations that a ban hides, for a users resource that has no `softDelete.cascade`. */
+  /**
+   * An alternative to `softDelete.cascade`, only for users who are not soft-deletable: the relations that a ban hides.
+   * Soft-deletable users declare them in `softDelete.cascade`, and start-up refuses this option. Default: none.
+   *
+   * @example
+   * auth: { users, banCascade: ['posts', 'comments'] }
+   */
   banCascade?: readonly string[]
 }
 
@@ -82,14 +88,21 @@ export interface JsonApiOptions {
   /** Who is calling. Without it, the API ignores credentials and refuses with 403. */
   auth?: AuthOptions
   /**
-   * Turns the audit log on: the entity from `defineAuditEntity()`, or any with those properties. The plugin inserts
-   * only its own columns, in SQL, so fill yours with a database default or a trigger.
+   * Turns the audit log on. Pass the entity from `defineAuditEntity()`, whose options choose the log's columns.
+   * Default: no log.
+   *
+   * As an alternative, pass an entity of your own with the same properties. Such a log has no undo and no tenants.
+   * The plugin inserts only its own columns, in SQL, so fill yours with a database default or a trigger.
+   *
+   * @example
+   * const AuditEvent = defineAuditEntity({ changes: true, undo: true })
+   * await app.register(jsonapi, { orm, resources, audit: AuditEvent })
    */
   audit?:
     | EntityName<AuditEntry & { id: string }>
     | EntityName<HistoryEntry & { id: string }>
     | EntityName<ChangeEntry & { id: string }>
-  /** What the audit log forgets. Default: nothing. */
+  /** What the audit log forgets. What it records is chosen in `defineAuditEntity()`. Default: it forgets nothing. */
   auditLog?: AuditLogOptions
   /**
    * Lifts expired bans and then purges, on a timer. The first run comes within a minute of start-up, runs never

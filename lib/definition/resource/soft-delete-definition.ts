@@ -29,8 +29,10 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
   /**
    * What goes to the trash with a row, and returns with it: relationships, or relations that are not exposed. Each is
    * a one-to-many, the inverse side of a one-to-one, or the `inverse` of a polymorphic to-one, and has no `where`.
-   * `'deleteRule'` takes every relation with `deleteRule: 'cascade'` that points here, and so on down, apart from
-   * pivot tables.
+   * This is the place to declare a cascade, and a ban hides the same rows. Default: none.
+   *
+   * As an alternative to the list, `'deleteRule'` takes every relation with `deleteRule: 'cascade'` that points here,
+   * and so on down, apart from pivot tables.
    *
    * Rows that are not soft-deletable stay in their table, and neither count nor reach `cascaded`. While a parent is
    * hidden, the API treats them as missing, even under a trash filter, and no write or flush can add one; your
