@@ -17,13 +17,15 @@ await sql(`
   create table beds (id serial primary key, plot_id int not null references plots, grower_id int not null references growers,
     label text, row int);
   create unique index beds_label on beds (label) where row > 0;
-  create table photos (id serial primary key, owner_type text not null, owner_id int not null, source_type text, source_id int);
-  create table seeds (code text primary key);
+  create table photos (id serial primary key, owner_type text not null, owner_id int not null, seed_type text, seed_id text,
+    grower_type text, grower_id int);
+  create table seeds (code text primary key, key text, value text);
   create table api_keys (id serial primary key, value text);
   insert into growers values (1, 'x', 0, null), (2, 'y', 0, now());
   insert into plots (grower_id, created_at) values (1, now());
   insert into beds (plot_id, grower_id) values (1, 1);
-  insert into photos (owner_type, owner_id) values ('Grower', 1), ('Garden::Plot', 1), ('Shed''s', 1)`)
+  insert into photos (owner_type, owner_id) values ('Grower', 1), ('Garden::Plot', 1), ('Shed''s', 1);
+  update photos set grower_type = 'amateur'`)
 
 const ENTITIES = `
 import { EntitySchema } from '@mikro-orm/core'
@@ -41,8 +43,8 @@ export const Plot: EntitySchema<Record<string, any>> = table('Plot', 'plots', {
 export const Bed = table('Bed', 'beds', {
   id, label: text, row: int, plot: { kind: 'm:1', entity: () => Plot }, grower: { kind: 'm:1', entity: () => Grower },
 }, { uniques: [{ name: 'beds_label', properties: ['label'], where: 'row > 0' }] })
-export const Photo = table('Photo', 'photos', { id, ownerType: needed(text), ownerId: needed(int), sourceType: text, sourceId: int })
-export const Seed = table('Seed', 'seeds', { code: { type: 'text', primary: true } })
+export const Photo = table('Photo', 'photos', { id, ownerType: needed(text), ownerId: needed(int), seedType: text, seedId: text, growerType: text, growerId: int })
+export const Seed = table('Seed', 'seeds', { code: { type: 'text', primary: true }, key: text, value: text })
 export const ApiKey = table('ApiKey', 'api_keys', { id, value: text })
 export const entities = [Grower, Plot, Bed, Photo, Seed, ApiKey]
 `
@@ -64,19 +66,20 @@ t.test('relationships are guessed from names', async (t) => {
   json = (await run('generate --json')).json
   t.strictSame(json.guesses, [
     { type: 'photos', name: 'owner', targets: ['plots', 'growers'] },
+    { type: 'photos', name: 'grower', targets: ['growers'] },
     { type: 'plots', name: 'grower', targets: ['growers'] },
     { type: 'plots', name: 'parent', targets: ['plots'] },
     { type: 'plots', name: 'lastGrower', targets: ['growers'] },
   ])
   t.match(read('photos'), "typeValues: { plots: 'Garden::Plot', growers: 'Grower' }")
-  t.strictSame(json.drafts, [{ type: 'photos', name: 'source' }])
-  t.match(read('photos'), /\/\/ +typeProperty: 'sourceType'/)
+  t.strictSame(json.drafts, [{ type: 'photos', name: 'seed' }])
+  t.match(read('photos'), /\/\/ +typeProperty: 'seedType'/)
 })
 
 t.test('without a database, a polymorphic relationship is left to be completed', async (t) => {
   const { code, stdout } = await project(`${clientUrl}_absent`).run('generate')
   t.equal(code, 0)
-  t.match(stdout, /look polymorphic.*\n {2}photos.owner, photos.source\n/)
+  t.match(stdout, /look polymorphic.*\n {2}photos.owner, photos.seed, photos.grower\n/)
   t.match(
     stdout,
     /suggest secrets[^]*\n {2}ApiKey.value, Grower.pinDigest\n\nA create needs.*\n {2}Grower.pinDigest\n/,
@@ -98,6 +101,7 @@ t.test('the suggestions agree with each other, and keep each constraint', async 
   )
   t.match(json.helperCalls, "softDeletable(Bed, { parents: ['plot'] })")
   t.notMatch(json.helperCalls, /uniqueAmongLive/)
+  t.notMatch(read('plots'), 'discardedAt: {', 'a trash column is no attribute')
 })
 
 t.test('the output compiles', async (t) => {

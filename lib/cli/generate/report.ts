@@ -1,6 +1,6 @@
 import { indented } from './code.js'
 import type { Outcome } from './folder.js'
-import { MAY_BE_SECRET } from './planning/omissions.js'
+import { MARKS_DELETED, MAY_BE_SECRET } from './planning/omissions.js'
 import type { Dependant, LeftOut } from './planning/plan.js'
 
 export interface Report {
@@ -35,7 +35,7 @@ function omissions({ leftOut }: Report): string[] {
   const nameOf = ({ entity, property }: Report['leftOut'][number]): string =>
     `${entity}.${property}`
   const secrets = leftOut.filter(({ reason }) => reason === MAY_BE_SECRET)
-  const others = leftOut.filter((each) => !secrets.includes(each))
+  const others = leftOut.filter(({ reason }) => reason !== MAY_BE_SECRET && reason !== MARKS_DELETED)
   return [
     ...section(
       'Left out, since their names suggest secrets. Clients can neither read nor write them. The guess can be wrong\nboth ways, so read the attributes before you allow read:',
@@ -72,12 +72,12 @@ function suggestions({ guesses, drafts, trashColumns }: Report): string[] {
 function nextSteps({ files, index, isFound, helperCalls, cascades }: Report): string[] {
   if (files.every(({ outcome }) => outcome === 'kept')) return []
   const steps = [
-    files.some(({ path, outcome }) => path === index && outcome === 'written') &&
-      `Register the plugin with the default export of ${index}: app.register(jsonapi, { ...api, orm })`,
     'In each definition, open the policy and mark the writable fields. Nothing is permitted yet.',
     cascades.length > 0 && 'Switch on the suggested softDelete where you want it.',
     !isFound && `Add to package.json: "fastify-jsonapi": { "app": ${JSON.stringify(index)} }`,
     `${helperCalls ? '"fastify-jsonapi doctor --sql" prints the migration. ' : ''}"fastify-jsonapi doctor" says what is still wrong.`,
+    files.some(({ path, outcome }) => path === index && outcome === 'written') &&
+      `Register the plugin with the default export of ${index}: app.register(jsonapi, { ...api, orm })`,
   ]
   return steps.filter(Boolean).map((step, number) => `${number + 1}. ${step}`)
 }

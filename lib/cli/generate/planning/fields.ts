@@ -108,12 +108,14 @@ class FieldPlanner {
   private addGuess(key: NamedKey, storedNames: StoredNames): boolean {
     const { meta, relationships, guesses } = this.resource
     const typeValues = new Map<Listed, string>()
-    for (const stored of (key.type && storedNames.get(key.type)) ?? []) {
+    const held = (key.type && storedNames.get(key.type)) ?? []
+    for (const stored of held) {
       const target = targetStoredAs(stored, this.listed)
       if (target && !typeValues.has(target)) typeValues.set(target, stored)
     }
-    const only = typeValues.size === 0 ? targetOf(this.orm, meta, key, this.listed) : undefined
-    // Beside a table of its own name, `plan_type` more likely tells the kind of plan than the table of `plan_id`.
+    // Where `plan_type` holds values and none names an entity, it tells the kind of plan, and `plan_id` is a plain key.
+    const isPlain = !key.type || (held.length > 0 && typeValues.size === 0)
+    const only = isPlain ? targetOf(this.orm, meta, key, this.listed) : undefined
     const typeProperty = only ? undefined : key.type?.name
     const targets = only ? [only] : [...typeValues.keys()]
     if (!only && !typeProperty) return false

@@ -3,8 +3,10 @@ import { readFileSync } from 'node:fs'
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
 import { banStorage, trashStorage } from '../../../definition/entity-helpers.js'
 import { wordsOf } from './names.js'
+import { existingTrashColumn } from './trash-columns.js'
 
 export const MAY_BE_SECRET = 'may be a secret'
+export const MARKS_DELETED = 'it marks deleted rows; adopt it with softDeletable()'
 
 /** Secrets that a number can hold. A number with another of the words, such as `token_count`, only counts them. */
 const SECRET_NUMBERS =
@@ -46,6 +48,9 @@ export function holdsSecret(meta: EntityMetadata, prop: EntityProperty): boolean
     return words.some(
       (each) => SECRET_NUMBERS.test(each) || (/\b(token|code)$/.test(each) && looksSecret(each)),
     )
+  // Beside a `value`, a `key` is only the name of a pair.
+  const namesPair = prop.name === 'key' && ['value', 'values'].some((name) => name in meta.properties)
+  if (namesPair) return looksSecret(meta.className)
   // As `value` in a table of API keys.
   if (words.some((each) => /^(value|code|data)$/.test(each)) && looksSecret(meta.className))
     return true
@@ -70,6 +75,7 @@ export function reasonToOmit(
 ): string | undefined {
   const sqlType = prop.columnTypes?.[0] ?? ''
   if (prop.hidden) return 'hidden'
+  if (!trashStorage(meta) && existingTrashColumn(meta)?.property === prop.name) return MARKS_DELETED
   if (holdsSecret(meta, prop)) return MAY_BE_SECRET
   if (nonPublic.has(prop.name)) return 'not public'
   if (prop.groups?.length) return 'in a serialization group'
