@@ -15,7 +15,7 @@ import {
   type Sql,
   TRUE,
 } from './sql.js'
-import { equalsId, holdsKey } from './keys.js'
+import { equalsId, holdsKey, keyInText } from './keys.js'
 
 export type { Tables }
 
@@ -75,7 +75,8 @@ export function joinCondition(
     return and([sql`${pointer} = ${raw(key.at(held.alias))}${castTo(column)}`, ofType])
   // CASE comes before the cast, because another type's id may not be of this key's kind.
   const id = typeColumn ? sql`(case when ${ofType} then ${pointer} end)` : pointer
-  return equalsId(key, held.alias, sql`${id}${castTo(key)}`)
+  const isInText = column.value.kind === 'text' && !sameFamily(column, key)
+  return equalsId(key, held.alias, isInText ? keyInText(id, key) : sql`${id}${castTo(key)}`)
 }
 
 function belongsToLink({ typeColumn, typeValue }: PivotLink, alias: string): Sql {

@@ -20,6 +20,20 @@ export function idType({ value, sqlType }: Column): string {
   return value.paddedTo === undefined ? 'text' : 'bpchar'
 }
 
+/**
+ * The key's value that a text column holds. Such a column may hold anything, so a text that is no number or UUID gives
+ * null, where a plain cast would fail the whole statement.
+ */
+export function keyInText(text: Sql, key: Column): Sql {
+  const { kind } = key.value
+  if (kind === 'uuid')
+    return sql`(case when (${text})::text ~* '^[0-9a-f]{8}(-{0,1}[0-9a-f]{4}){6}$' then (${text})::text::uuid end)`
+  if (kind !== 'integer' && kind !== 'bigint') return sql`(${text})::${raw(castType(key))}`
+  // Only a CASE within a CASE makes sure that the tests run in this order.
+  return sql`(case when (${text})::text ~ '^-{0,1}[0-9]{1,19}$' then
+    case when abs((${text})::text::numeric) < ${raw(String(2n ** 63n))} then (${text})::text::bigint end end)`
+}
+
 /** Compares with an id in the order of `keyOrder`. */
 export function compareId(column: Column, alias: string, operator: string, id: string): Sql {
   if (!column.parts) return sql`${raw(`${column.at(alias)} ${operator}`)} ${id}`

@@ -2,15 +2,18 @@ import { defineStoreResource, queryInMemory, softDeletable } from 'fastify-jsona
 import t from 'tap'
 import { serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
-import { entity, hidden, hiddenIn, open, query, ref, text } from '../trash/support.js'
+import { entity, hidden, hiddenIn, open, query, ref, text, toOne } from '../trash/support.js'
 import { dataOf } from './support.js'
 
 const Recipe = entity('Recipe', { title: text })
 const Menu = entity('Menu')
 const Star = entity('Star', { ownerType: text, ownerId: { type: 'integer', nullable: true } })
-for (const each of [Recipe, Menu]) softDeletable(each)
+const Chef = entity('Chef', { id: { type: 'uuid', primary: true } })
+const Pin = entity('Pin', { itemType: text, itemId: text, menu: toOne(() => Menu) })
+for (const each of [Recipe, Menu, Chef]) softDeletable(each)
+softDeletable(Pin, { parents: ['itemId', 'menu'] })
 softDeletable(Star, { parents: ['ownerId'] })
-const orm = await createOrm(t, [Recipe, Menu, Star])
+const orm = await createOrm(t, [Recipe, Menu, Star, Chef, Pin])
 await query(
   orm,
   `insert into recipes (id, title) values (1, 'Soup'), (2, 'Pie');
@@ -115,4 +118,43 @@ t.test('names that cannot work stop start-up', async (t) => {
     [{ typeProperty: 'id' }, /needs a text or enum column/],
   ] as const)
     await t.rejects(serve(t, orm, { resources: resources(changes) }), fault)
+})
+
+t.test('a text that can be no id points at nothing', async (t) => {
+  const uuid = '00000000-0000-4000-8000-00000000000a'
+  await query(
+    orm,
+    `insert into chefs (id) values ('${uuid}');
+    insert into pins (item_type, item_id, menu_id) values
+      ('Chef', '${uuid}', 1), ('Recipe', '2', 1), ('Chef', 'n/a', 1), ('Recipe', '', 1),
+      ('Recipe', '3000000000', 1), ('Recipe', '9999999999999999999', 1)`,
+  )
+  const item = {
+    type: ['chefs', 'recipes'],
+    property: 'itemId',
+    typeProperty: 'itemType',
+    typeValues: { chefs: 'Chef', recipes: 'Recipe' },
+  }
+  const above = (schema, inverse) =>
+    open(schema, {
+      relationships: { pins: { type: 'pins', inverse } },
+      softDelete: { cascade: ['pins'] },
+    })
+  const { api, app } = await serve(t, orm, {
+    resources: [
+      ...[above(Chef, 'item'), above(Recipe, 'item'), above(Menu, 'menu')],
+      open(Pin, { relationships: { item, menu: { type: 'menus' } } }),
+    ],
+  })
+  t.strictSame(
+    dataOf(await api.get('/pins')).map(({ relationships }) => relationships.item.data),
+    [ref('chefs', uuid), ref('recipes', 2), null, null, null, null],
+  )
+  await api.action('menus', 1, 'trash')
+  await api.action('recipes', 2, 'trash')
+  t.equal((await api.action('menus', 1, 'restore')).statusCode, 200)
+  t.strictSame(await hiddenIn(orm, 'pins'), hidden([], [2]))
+  await api.action('pins', 5, 'trash')
+  t.equal((await api.action('pins', 5, 'restore')).statusCode, 200)
+  t.equal((await app.jsonapi.service().check()).ok, true)
 })

@@ -3,7 +3,7 @@ import type { EntityMetadata } from '@mikro-orm/core'
 import type { Edge } from '../../model/cascade-graph.js'
 import { castType } from '../../model/keys/id-text.js'
 import type { Table } from '../../model/table.js'
-import { amongIds, equalsId, holdsKey } from '../keys.js'
+import { amongIds, equalsId, holdsKey, keyInText } from '../keys.js'
 import { and, raw, sql, type Sql, TRUE } from '../sql.js'
 import type { GraphSql } from './graph-sql.js'
 
@@ -42,6 +42,7 @@ export function parentKey(edge: Edge, alias: string): Sql {
   const held = raw(edge.column.at(alias))
   // CASE comes before the cast, because another type's id may not be of this key's kind.
   const id = edge.type ? sql`case when ${ofParentType(edge, alias)} then ${held} end` : held
+  if (edge.column.value.kind === 'text') return keyInText(id, edge.parent.key)
   return sql`(${id})::${raw(keyType(edge.parent))}`
 }
 
