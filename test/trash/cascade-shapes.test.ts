@@ -118,6 +118,7 @@ const { api, app, logs } = await serve(t, orm, {
     open(Draft),
   ],
   auth: { users: 'accounts', banCascade: ['drafts'] },
+  acceptedFindings: ['create-impossible:covers', 'create-impossible:videos'],
 })
 
 const counts = async (type: string, id: number | string, action: string) => {

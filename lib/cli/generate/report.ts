@@ -35,7 +35,9 @@ function omissions({ leftOut }: Report): string[] {
   const nameOf = ({ entity, property }: Report['leftOut'][number]): string =>
     `${entity}.${property}`
   const secrets = leftOut.filter(({ reason }) => reason === MAY_BE_SECRET)
-  const others = leftOut.filter(({ reason }) => reason !== MAY_BE_SECRET && reason !== MARKS_DELETED)
+  const others = leftOut.filter(
+    ({ reason }) => reason !== MAY_BE_SECRET && reason !== MARKS_DELETED,
+  )
   return [
     ...section(
       'Left out, since their names suggest secrets. Clients can neither read nor write them. The guess can be wrong\nboth ways, so read the attributes before you allow read:',

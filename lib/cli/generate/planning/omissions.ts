@@ -49,7 +49,8 @@ export function holdsSecret(meta: EntityMetadata, prop: EntityProperty): boolean
       (each) => SECRET_NUMBERS.test(each) || (/\b(token|code)$/.test(each) && looksSecret(each)),
     )
   // Beside a `value`, a `key` is only the name of a pair.
-  const namesPair = prop.name === 'key' && ['value', 'values'].some((name) => name in meta.properties)
+  const namesPair =
+    prop.name === 'key' && ['value', 'values'].some((name) => name in meta.properties)
   if (namesPair) return looksSecret(meta.className)
   // As `value` in a table of API keys.
   if (words.some((each) => /^(value|code|data)$/.test(each)) && looksSecret(meta.className))

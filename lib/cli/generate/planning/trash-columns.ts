@@ -12,15 +12,21 @@ export interface TrashColumn {
 
 function isLike(prop: EntityProperty, name: RegExp, sqlType: string): boolean {
   const names = [prop.name, ...(prop.fieldNames ?? [])].map(camel)
-  return !prop.embedded && Boolean(prop.columnTypes?.[0]?.startsWith(sqlType)) && names.some((each) => name.test(each))
+  return (
+    !prop.embedded &&
+    Boolean(prop.columnTypes?.[0]?.startsWith(sqlType)) &&
+    names.some((each) => name.test(each))
+  )
 }
 
 /** It goes by the column's name and type. A date is preferred to a flag. */
 export function existingTrashColumn({ props }: EntityMetadata): TrashColumn | undefined {
   const date = props.find(
-    (prop) => prop.nullable && isLike(prop, /^(deleted|removed|trashed|discarded)(At|On)$/, 'timestamp'),
+    (prop) =>
+      prop.nullable && isLike(prop, /^(deleted|removed|trashed|discarded)(At|On)$/, 'timestamp'),
   )
-  const found = date ?? props.find((prop) => !prop.nullable && isLike(prop, /^(isD|d)eleted$/, 'bool'))
+  const found =
+    date ?? props.find((prop) => !prop.nullable && isLike(prop, /^(isD|d)eleted$/, 'bool'))
   if (!found) return undefined
   const options = [
     ...(date ? [] : ['boolean: true']),
