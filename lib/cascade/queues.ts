@@ -32,7 +32,7 @@ function busyQueues(mode: QueueMode): Sql {
 
 /** The row's advisory key: 16 bits that are the plugin's, and 48 of a hash. The table's OID keeps tenants' schemas apart. */
 function queueOf(db: Database, table: Table, id: string): Sql {
-  const oid = sql`(select ${compile(db.table(table.meta)).text}::text::regclass::oid::bigint)`
+  const oid = sql`(select ${compile(db.tableName(table.meta)).text}::text::regclass::oid::bigint)`
   const hash = sql`hashtextextended((${raw(id)})::text collate "default", ${oid})`
   return sql`((${raw(String(QUEUE_SPACE))}::bigint << 48) | (${hash} & ((1::bigint << 48) - 1)))`
 }
@@ -74,7 +74,7 @@ export function turnFor(
   mode: QueueMode,
 ): Sql {
   const { passed } = stateIn(db)
-  const prefix = `${mode} ${compile(db.table(table.meta)).text}`
+  const prefix = `${mode} ${compile(db.tableName(table.meta)).text}`
   const fresh = ids.filter((id) => !passed.has(`${prefix} ${id}`))
   const joined = fresh.slice(0, Math.max(0, MOST_JOINED - passed.size))
   for (const id of fresh) passed.add(`${prefix} ${id}`)

@@ -8,6 +8,7 @@ import type { Table } from '../model/table.js'
 import { hasIds } from '../sql/keys.js'
 import { isAmong, unmeasured } from '../sql/planner-hints.js'
 import { isParentOf } from '../sql/walk/edges.js'
+import { ROW } from '../sql/row-alias.js'
 
 export { isAmong, isBanned, unmeasured }
 
@@ -70,9 +71,8 @@ export async function setInherited(
 ): Promise<void> {
   const marker = table.trash?.marker
   if (!marker || ids.length === 0) return
-  await db.rows(
-    sql`update ${db.table(table.meta)} e set ${raw(quote(marker.name))} = ${inherited} where ${hasIds(table.key, 'e', ids)} and ${raw(marker.at('e'))} is distinct from ${inherited}`,
-  )
+  const differs = sql`${hasIds(table.key, ROW, ids)} and ${raw(marker.at(ROW))} is distinct from ${inherited}`
+  await db.rows(db.update(table.meta, sql`${raw(quote(marker.name))} = ${inherited}`, differs))
 }
 
 /** The SET list that puts a row in a state. */

@@ -8,6 +8,8 @@ import { idBatches } from '../database/cursors.js'
 import type { TableResource } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { selectValues } from './select-values.js'
+import { changingStep } from '../database/citus/returning.js'
+import { citusTableOf } from '../database/citus/tables.js'
 
 /** A table's resource type; the table's own name when it has none. */
 export function typeOf(call: Call, table: Table): string {
@@ -103,12 +105,13 @@ export class Tally {
     where: Sql,
     returning: Record<string, Sql> = {},
   ): Promise<CountedUpdate> {
-    const changed = raw(`"changed:${this.updates++}"`)
+    const { db } = this.call
+    const name = `changed:${this.updates++}`
+    const changed = raw(quote(name))
     const seen = await knownRows(this.call, table)
-    const columns = { id: raw(table.key.at(ROW)), seen, ...returning }
-    const update = sql`${changed}(${raw(Object.keys(columns).join(', '))}) as (
-      update ${this.call.db.table(table.meta)} ${raw(ROW)} set ${assignments} where ${where}
-      returning ${join(Object.values(columns), ', ')})`
+    const values = Object.entries({ id: raw(table.key.at(ROW)), seen, ...returning })
+    const columns = join(values.map(([column, value]) => sql`${value} as ${raw(column)}`), ', ')
+    const update = changingStep(citusTableOf(db.em, table.meta), db.update(table.meta, assignments, where), { name, columns })
     return {
       changed,
       steps: [update, ...(await this.note(table, sql`select id from ${changed}`))],

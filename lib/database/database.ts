@@ -10,7 +10,10 @@ import {
   noteStatement,
   orUnavailable,
 } from './database-errors.js'
-import { compile, quote, raw, type Runnable, type Sql, WITHOUT_JIT } from '../sql/sql.js'
+import { ROW } from '../sql/row-alias.js'
+import { and, compile, quote, raw, type Runnable, sql, type Sql, WITHOUT_JIT } from '../sql/sql.js'
+import { citusTableOf, isOnCitus, schemaIn } from './citus/tables.js'
+import { isTenants, TenantBinder, tenantsRows } from './citus/tenant.js'
 import { publishIfWaited } from '../definition/metrics.js'
 import { JsonApiError } from '../protocol/errors.js'
 import { LazyManager, type Manager } from './lazy-manager.js'
@@ -70,6 +73,7 @@ function hungUp(): JsonApiError {
 export class Database {
   /** One for the whole request, so that its statements do not meet replicas with different lags. */
   private chosen: object | undefined
+  private tenants: TenantBinder | undefined
 
   constructor(
     private readonly manager: Manager,
@@ -90,17 +94,30 @@ export class Database {
   }
 
   schemaOf(meta: EntityMetadata): string | undefined {
-    const schema =
-      meta.schema && meta.schema !== '*'
-        ? meta.schema
-        : (this.em.schema ?? this.em.config.get('schema'))
-    // Like the ORM, leave the default schema to the search path.
-    return schema === 'public' ? undefined : schema
+    return schemaIn(this.em, meta)
   }
 
-  table(meta: EntityMetadata): Sql {
+  /** For an INSERT, and wherever else nothing but a name will do. */
+  tableName(meta: EntityMetadata): Sql {
     const schema = this.schemaOf(meta)
     return raw(schema ? `${quote(schema)}.${quote(meta.tableName)}` : quote(meta.tableName))
+  }
+
+  /** The table as a FROM item, which needs an alias. On Citus it may be a subquery for one tenant's rows. */
+  table(meta: EntityMetadata): Sql {
+    return tenantsRows(this.tableName(meta), citusTableOf(this.em, meta))
+  }
+
+  /** An UPDATE of the rows that `table` gives. It may be followed by a RETURNING. */
+  update(meta: EntityMetadata, assignments: Sql, where: Sql, alias = ROW): Sql {
+    const isOwn = isTenants(citusTableOf(this.em, meta), alias)
+    return sql`update ${this.tableName(meta)} ${raw(alias)} set ${assignments} where ${and([isOwn, where])}`
+  }
+
+  /** The same for a DELETE. */
+  delete(meta: EntityMetadata, where: Sql, alias = ROW): Sql {
+    const isOwn = isTenants(citusTableOf(this.em, meta), alias)
+    return sql`delete from ${this.tableName(meta)} ${raw(alias)} where ${and([isOwn, where])}`
   }
 
   /** For statements that recur and whose plan does not depend on their values. A result beyond the allowance is refused. */
@@ -154,7 +171,8 @@ export class Database {
     { prepare, allowance }: { prepare: boolean; allowance?: ReadAllowance },
   ): Promise<StatementResult> {
     const { em, server } = this
-    const { text: ownText, values, holdsValues } = compile(fragment)
+    const { text: ownText, values: given, holdsValues } = compile(fragment)
+    const values = isOnCitus(em) ? await (this.tenants ??= new TenantBinder()).bind(em, given) : given
     const text = em.config.get('onQuery')(ownText, values)
     const prepared = prepare && !holdsValues ? preparedFor(text, values.length) : undefined
     const statement: Statement = prepared

@@ -4,7 +4,7 @@ import { type DatabaseError, sqlState } from '../database/database-errors.js'
 import { refusedByDatabase } from '../database/row-security.js'
 import { JsonApiError, throwAny } from '../protocol/errors.js'
 import { ROW } from '../sql/row-alias.js'
-import { type Condition, join, or, raw, sql, type Sql } from '../sql/sql.js'
+import { and, type Condition, join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
 import { addCounts, type Tally } from '../cascade/tally.js'
 import type { Table } from '../model/table.js'
 import { amongIds } from '../sql/keys.js'
@@ -20,6 +20,8 @@ import { identityAt, idIn, type RealTable } from './decision/real-tables.js'
 import { equal } from './decision/references.js'
 import type { Removal } from './decision/removal.js'
 import { clearLogOfRemoval } from './log-clearing.js'
+import { isTenants } from '../database/citus/tenant.js'
+import { changingStep } from '../database/citus/returning.js'
 
 /** A row that was deleted must stay, or another transaction changed it after the statement had found it. */
 class RowInDoubt extends Error {}
@@ -34,17 +36,18 @@ function asRefusal(call: Call, error: unknown): never {
   throw new JsonApiError(stillReferenced(type, []), { cause: error })
 }
 
-/** Gives `id`, `seen` and `doubtful` for each row that goes. */
+/** A step of a WITH that gives `id`, `seen` and `doubtful` for each row that goes. */
 function deletion(
   removal: Removal,
   table: RealTable,
   obstacles: readonly Obstacle[],
   seen: Sql,
 ): Sql {
+  const name = `gone:${removal.plan.tables.indexOf(table)}`
   const own = identityAt(table, ROW)
   const names = own.map((_, index) => `"doomed:${index}"`)
   const doomed = sql`(${removal.versions(table)} order by 1)
-    doomed(${raw(names.join(', '))}, "doomed:version") where ${equal(own, names)}`
+    doomed(${raw(names.join(', '))}, "doomed:version") where ${and([equal(own, names), isTenants(table.citus, ROW)])}`
   const changed = raw(table.stored ? `${ROW}.ctid <> "doomed:version"` : 'false')
   const tests = obstacles.flatMap(({ row }) => (row?.table === table ? row.test : []))
   const outcome = sql`${raw(idIn(table, own))} as id, ${seen} as seen, ${or([changed, ...tests])} as doubtful`
@@ -53,9 +56,14 @@ function deletion(
     table.stored?.deletable === false &&
     !removal.plan.roots.includes(table) &&
     removal.plan.takes.every(({ child, rule }) => child !== table || rule === 'cascade')
-  return leftToCascade
-    ? sql`select distinct on (${raw(own.join(', '))}) ${outcome} from ${table.name} ${raw(ROW)}, ${doomed}`
-    : sql`delete from ${table.name} ${raw(ROW)} using ${doomed} returning ${outcome}`
+  if (leftToCascade)
+    return sql`${raw(quote(name))} as (
+      select distinct on (${raw(own.join(', '))}) ${outcome} from ${table.name} ${raw(ROW)}, ${doomed})`
+  return changingStep(table.citus, sql`delete from ${table.bareName} ${raw(ROW)} using ${doomed}`, {
+    name,
+    columns: outcome,
+    alsoReads: `${ROW}.tableoid, ${ROW}.ctid, "doomed:version"`,
+  })
 }
 
 /** The places of the named rows that the statement did not remove. */
@@ -98,9 +106,7 @@ export async function deleteRows(
   const seenByCaller = await seenInRemoval(call, removal)
   const steps = [...seenByCaller.definitions, ...definitionsOf(obstacles ?? [])]
   for (const [index, table] of tables.entries()) {
-    steps.push(
-      sql`${raw(`"gone:${index}"`)} as (${deletion(removal, table, obstacles ?? [], seenByCaller.in(table))})`,
-    )
+    steps.push(deletion(removal, table, obstacles ?? [], seenByCaller.in(table)))
     if (table.entity)
       steps.push(...(await tally.note(table.entity, raw(`select id from "gone:${index}"`))))
   }

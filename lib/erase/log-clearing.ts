@@ -10,6 +10,8 @@ import { columnOf, keepsChanges } from '../log/audit.js'
 import { keepsUndo } from '../log/changes/change.js'
 import { entryAt, isAbout, mayHaveEntries, sharesIdsWith } from '../log/subjects.js'
 import { refuseMixing, tenantOf } from '../log/tenants.js'
+import { citusTableOf } from '../database/citus/tables.js'
+import { isTenants } from '../database/citus/tenant.js'
 
 type Text = 'reason' | 'changes'
 
@@ -29,15 +31,15 @@ async function clear(call: Call, texts: readonly Text[], where: Sql): Promise<vo
   )
   const hasText = or(kept.map((text) => sql`${entryAt(audit, 'a', text)} is not null`))
   await call.db.run(
-    sql`update ${call.db.table(audit.meta)} a set ${join(assignments, ', ')} where ${where} and ${hasText}`,
+    call.db.update(audit.meta, join(assignments, ', '), sql`${where} and ${hasText}`, 'a'),
   )
 }
 
 /** An entry that replaced a ban has a copy of that ban's reason in its notes. `where` picks among the entries under `a`. */
 async function clearNotedBans({ api, db }: Call, audit: Table, where: Sql): Promise<void> {
   if (!keepsUndo(api)) return
-  await db.run(sql`update ${db.table(audit.meta)} a set ${columnOf(audit, 'undoNotes')} = null
-    where ${where} and ${entryAt(audit, 'a', 'action')} in ('ban', 'unban')`)
+  const isBan = sql`${where} and ${entryAt(audit, 'a', 'action')} in ('ban', 'unban')`
+  await db.run(db.update(audit.meta, sql`${columnOf(audit, 'undoNotes')} = null`, isBan, 'a'))
 }
 
 /** The entries under `a` whose notes have a reason that was given in one of the entries which `where` picks. */
@@ -55,13 +57,14 @@ async function clearBanReasons(call: Call, audit: Table, where: Sql): Promise<vo
   for (const table of new Set(tables)) {
     if (!table.ban) continue
     const { reason } = table.ban
-    const name = call.db.table(table.meta)
+    const name = call.db.tableName(table.meta)
+    const isOwn = isTenants(citusTableOf(call.em, table.meta), ROW)
     // OFFSET 0 keeps another type's id from being cast to this key's kind.
     await call.db.run(sql`update ${name} ${raw(ROW)} set ${raw(quote(reason.name))} = null
       from (select ${entryAt(audit, 'a', 'subjectId')}, ${entryAt(audit, 'a', 'reason')}
         from ${call.db.table(audit.meta)} a
         where ${where} and ${isAbout(call, audit, table, 'a')} and ${entryAt(audit, 'a', 'action')} = 'ban' offset 0) given(id, reason)
-      where ${equalsId(table.key, ROW, raw(`given.id::${keyType(table)}`))} and ${raw(reason.at(ROW))} = given.reason`)
+      where ${equalsId(table.key, ROW, raw(`given.id::${keyType(table)}`))} and ${raw(reason.at(ROW))} = given.reason and ${isOwn}`)
   }
 }
 

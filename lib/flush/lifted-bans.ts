@@ -17,6 +17,6 @@ export async function closeBans({ db }: Call, table: Table, ids: readonly string
     ...Object.values(details).map((column) => raw(`${quote(column.name)} = null`)),
   ]
   await db.rows(
-    sql`update ${db.table(table.meta)} ${raw(ROW)} set ${join(assignments, ', ')} where ${hasIds(table.key, ROW, ids)}`,
+    db.update(table.meta, join(assignments, ', '), hasIds(table.key, ROW, ids)),
   )
 }

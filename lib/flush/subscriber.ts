@@ -29,6 +29,10 @@ import {
   resumeTakenOver,
   storedMembers,
 } from '../orm/unit-of-work/collections.js'
+import { tenantsOfEntities } from '../database/citus/flushed-tenants.js'
+import { isOnCitus } from '../database/citus/tables.js'
+import { inTenants, type Tenant } from '../database/citus/tenant.js'
+import { pendingChanges } from '../orm/unit-of-work/identity-map.js'
 
 /** Holds every flush on the ORM to the cascade's rule, the host's own included. */
 class CascadeSubscriber implements EventSubscriber {
@@ -37,6 +41,8 @@ class CascadeSubscriber implements EventSubscriber {
   private readonly flushes = new WeakMap<object, Flush>()
   /** The changed collections of each flush that the `changed` hook is to hear of. */
   private readonly heard = new WeakMap<object, Collection<AnyRecord>[]>()
+  /** On Citus, whose rows each flush writes. */
+  private readonly tenants = new WeakMap<object, Map<number, Tenant>>()
 
   beforeFlush({ em, uow }: FlushEventArgs): void {
     const flush = new Flush(em as EntityManager, this.apis, this.flushes.get(em))
@@ -57,6 +63,7 @@ class CascadeSubscriber implements EventSubscriber {
     flattenKeys(uow)
     if (isHeard(em as EntityManager)) this.heard.set(em, changedCollections(uow))
     const flush = this.flushes.get(em)
+    if (flush && isOnCitus(em as EntityManager)) this.noteTenants(em as EntityManager, flush, changedCollections(uow))
     for (const collection of divertReplacements(uow))
       flush?.replaced.push(formerMembers(em as EntityManager, collection))
     flush?.links.push(...divertLinkChanges(em as EntityManager, uow))
@@ -64,11 +71,12 @@ class CascadeSubscriber implements EventSubscriber {
       (collection) => collection.property.kind === '1:m' && storedMembers(collection) === undefined,
     )
     flush?.replacements.push(...divertUnloaded(em as EntityManager, uow))
-    return unloaded.length > 0 ? flush?.noteDetached(unloaded) : undefined
+    if (unloaded.length === 0) return undefined
+    return this.continueWith(flush, (each) => each.noteDetached(unloaded))
   }
 
   afterTransactionStart({ em, transaction }: TransactionEventArgs): Promise<void> | undefined {
-    return this.flushes.get(em)?.begin(transaction as object)
+    return this.continueWith(this.flushes.get(em), (flush) => flush.begin(transaction as object))
   }
 
   beforeCreate(args: EventArgs<AnyRecord>): Promise<void> | undefined {
@@ -95,7 +103,22 @@ class CascadeSubscriber implements EventSubscriber {
   }
 
   private beforeWrite({ em, changeSet }: EventArgs<AnyRecord>): Promise<void> | undefined {
-    return changeSet && this.flushes.get(em)?.beforeWrite(changeSet)
+    return changeSet && this.continueWith(this.flushes.get(em), (flush) => flush.beforeWrite(changeSet))
+  }
+
+  private noteTenants(em: EntityManager, flush: Flush, collections: readonly Collection<AnyRecord>[]): void {
+    const written = pendingChanges(em).map(({ entity }) => entity)
+    const owners = collections.map(({ owner }) => owner as AnyRecord)
+    this.tenants.set(flush, tenantsOfEntities(em, [...written, ...flush.removed, ...owners]))
+  }
+
+  private continueWith(
+    flush: Flush | undefined,
+    step: (flush: Flush) => Promise<void> | undefined,
+  ): Promise<void> | undefined {
+    if (!flush) return undefined
+    const tenants = this.tenants.get(flush)
+    return tenants ? inTenants(tenants, () => step(flush)) : step(flush)
   }
 
   private finish(em: object): Promise<void> | undefined {
@@ -103,9 +126,10 @@ class CascadeSubscriber implements EventSubscriber {
     this.flushes.delete(em)
     const collections = this.heard.get(em)
     this.heard.delete(em)
-    if (!flush || !collections) return flush?.finish()
-    return announceFlush(this.apis[0] as Api, em as EntityManager, collections, () =>
-      flush.finish(),
+    return this.continueWith(flush, (each) =>
+      collections
+        ? announceFlush(this.apis[0] as Api, em as EntityManager, collections, () => each.finish())
+        : each.finish(),
     )
   }
 }

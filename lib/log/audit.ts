@@ -57,8 +57,8 @@ export async function writeAudit(call: Call, entries: readonly StoredEntry[]): P
       properties.map((property) => [nameOf(audit, property), values[property]]),
     )
   })
-  const insert = sql`insert into ${db.table(audit.meta)} (${names})
-    select ${names} from json_populate_recordset(null::${db.table(audit.meta)}, ${JSON.stringify(rows)})`
+  const insert = sql`insert into ${db.tableName(audit.meta)} (${names})
+    select ${names} from json_populate_recordset(null::${db.tableName(audit.meta)}, ${JSON.stringify(rows)})`
   await db.rows(insert).catch((error: unknown) => {
     // A rule on the log's table is the server's fault, and must not read as a refusal of the client's values.
     if (!/^23/.test(sqlState(error))) throw error

@@ -47,7 +47,7 @@ export async function writeBan(
     },
   )
   await db.rows(
-    sql`update ${db.table(table.meta)} ${raw(ROW)} set ${join(assignments, ', ')} where ${hasIds(table.key, ROW, [id])}`,
+    db.update(table.meta, join(assignments, ', '), hasIds(table.key, ROW, [id])),
   )
 }
 

@@ -46,11 +46,10 @@ function loggedTables(call: Call): Table[] {
 
 /** The subject of the entry under `a` is known to be live or gone. Of a type that no table here has, nothing is known. */
 function isReleased(call: Call, audit: Table, table: Table): Sql {
-  const name = call.db.table(table.meta)
   const id = sql`${entryAt(audit, 'a', 'subjectId')}::${raw(keyType(table))}`
-  const row = sql`select from ${name} ${raw(ROW)} where ${equalsId(table.key, ROW, id)}`
+  const row = sql`select from ${call.db.table(table.meta)} ${raw(ROW)} where ${equalsId(table.key, ROW, id)}`
   // Under row-level security a row that cannot be found may still be there.
-  const seesAll = sql`not row_security_active(${compile(name).text}::text)`
+  const seesAll = sql`not row_security_active(${compile(call.db.tableName(table.meta)).text}::text)`
   // CASE comes before the cast, because another type's id may not be of this key's kind.
   return sql`case when ${isAbout(call, audit, table, 'a')}
     then not exists (${row} and ${hidesChildren(call.db, table, ROW)} offset 0) and (${seesAll} or exists (${row} offset 0))
@@ -77,7 +76,7 @@ export async function dropOldEntries(outer: Call, signal?: AbortSignal): Promise
           select ${key}, ${raw(createdAt.at('a'))} < ${cutoff} from ${log} a
           where ${after === undefined ? TRUE : sql`${key} > ${after}`} order by ${key} limit ${BATCH}
         ), dropped as (
-          delete from ${log} a where ${and([sql`${key} in (select id from batch where old)`, isDroppable])}
+          ${call.db.delete(audit.meta, and([sql`${key} in (select id from batch where old)`, isDroppable]), 'a')}
         )
         select max(id)::text from batch having bool_or(old)`)
       return rows[0]?.[0]

@@ -54,8 +54,8 @@ async function restart(
 
   const ids = postponed.map(({ id }) => id)
   const stamp = await prepareEntries(call, table, ids)
-  await call.db.run(sql`update ${name} ${raw(ROW)}
-    set ${raw(quote(column.name))} = ${column.toDatabase(now)} where ${hasIds(table.key, ROW, ids)}`)
+  const restarted = sql`${raw(quote(column.name))} = ${column.toDatabase(now)}`
+  await call.db.run(call.db.update(table.meta, restarted, hasIds(table.key, ROW, ids)))
   const entries = postponed.map(({ id, trashedAt }) =>
     stamp({
       action: 'trash' as const,

@@ -80,7 +80,7 @@ export async function trash(
     const now = options.putBackAt ?? new Date()
     const changed = await call.db
       .rows(
-        sql`update ${call.db.table(table.meta)} ${raw(ROW)} set ${assignState(table, 'trashed', now)} where ${hasIds(table.key, ROW, idsOf(roots))} returning 1`,
+        sql`${call.db.update(table.meta, assignState(table, 'trashed', now), hasIds(table.key, ROW, idsOf(roots)))} returning 1`,
       )
       .catch(refuseClashInTrash)
     // A trigger can skip a row without an error.

@@ -11,6 +11,7 @@ import {
   VIEWS,
 } from './foreign-keys.js'
 import { raw } from '../../sql/sql.js'
+import { CITUS_TABLES, type CitusTable, noteCitusTables } from '../citus/tables.js'
 
 interface Located {
   name: string
@@ -44,6 +45,7 @@ export interface Catalog {
   /** The schema in which the search path finds each table that is named without one. */
   onSearchPath: Record<string, string>
   isolation: string
+  hasCitus: boolean
   indexes: Index[]
   constraints: Constraint[]
   storedTables: StoredTable[]
@@ -61,6 +63,7 @@ const CATALOG = raw(`
   select json_build_object(
     'onSearchPath', (select coalesce(json_object_agg(name, schema), '{}') from own where relkind in ('r', 'p', 'v') and pg_table_is_visible(oid)),
     'isolation', current_setting('default_transaction_isolation'),
+    'hasCitus', to_regclass('pg_catalog.pg_dist_partition') is not null,
     'storedTables', ${STORED_TABLES},
     'views', ${VIEWS},
     'foreignKeys', ${FOREIGN_KEYS},
@@ -103,6 +106,8 @@ export async function loadCatalog(db: Database): Promise<Catalog> {
   // These are the first statements of a start-up.
   if (!known && !db.em.isInTransaction()) await checkDriver(db)
   const catalog = (await db.run(CATALOG)).rows[0]?.[0] as Catalog
+  const citusTables = catalog.hasCitus ? (await db.run(CITUS_TABLES)).rows[0]?.[0] : []
+  noteCitusTables(db.em, citusTables as CitusTable[], catalog.onSearchPath)
   catalogs.set(db.em.config, { catalog, readAt: Date.now() })
   return catalog
 }

@@ -80,9 +80,11 @@ async function referringRows(
     const shown = entity
       ? sql`case when ${(await visibleInTable(call, entity, 'with'))(ROW)} then ${raw(entity.key.at(ROW))} end`
       : raw('null::text')
+    // A distributed table is read through a subquery, whose star includes the row's address.
+    const lacksAddress = child.stored && child.citus?.kind !== 'distributed'
     // OFFSET 0 has the rows found before each is asked whether it is gone.
     const rows = sql`select ${shown} as id from (
-        select ${raw(child.stored ? `${ROW}.tableoid, ${ROW}.ctid, ${ROW}.*` : `${ROW}.*`)}
+        select ${raw(lacksAddress ? `${ROW}.tableoid, ${ROW}.ctid, ${ROW}.*` : `${ROW}.*`)}
         from ${child.name} ${raw(ROW)} where ${blockingRows(removal, reference)} offset 0
       ) ${raw(ROW)} where not ${gone?.(child, ROW) ?? FALSE} limit 1000`
     obstacles.push({

@@ -11,11 +11,17 @@ import { allMetadata, findMetadata } from '../../orm/versions.js'
 import { quote, raw, type Sql } from '../../sql/sql.js'
 import { idFromValues } from '../../sql/keys.js'
 import { discriminatorOf, polymorphicTargets } from '../../orm/polymorphic.js'
+import { type CitusTable, citusTableAt } from '../../database/citus/tables.js'
+import { tenantsRows } from '../../database/citus/tenant.js'
 
 /** A table as the database has it, whether or not the ORM knows it. */
 export interface RealTable {
   place: Place
+  /** As a FROM item, with the row's address. */
   name: Sql
+  /** For a DELETE. */
+  bareName: Sql
+  citus: CitusTable | undefined
   /** Absent for a view. */
   stored: StoredTable | undefined
   entity: Table | undefined
@@ -175,9 +181,13 @@ export class RealTables {
     const known = this.known.get(qualified(place))
     if (known) return known
     const stored = this.families.find(place)
+    const bareName = entity ? this.db.tableName(entity.meta) : raw(qualified(place))
+    const citus = citusTableAt(this.db.em, place.schema, place.table)
     const table: RealTable = {
       place,
-      name: entity ? this.db.table(entity.meta) : raw(qualified(place)),
+      name: tenantsRows(bareName, citus, ROW_ADDRESS.map(({ name }) => name)),
+      bareName,
+      citus,
       stored,
       entity,
       model: entity ?? this.twinOf(stored),

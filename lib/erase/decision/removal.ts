@@ -3,7 +3,7 @@ import type { Database } from '../../database/database.js'
 import type { Table } from '../../model/table.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { anyOf, type Condition, join, raw, sql, type Sql } from '../../sql/sql.js'
+import { anyOf, type Condition, join, raw, sql, type Sql, unionAll } from '../../sql/sql.js'
 import { Descent } from '../../sql/walk/descent.js'
 import { planRemoval, planWithin, type RemovalPlan } from './plan.js'
 import { identityAt, type RealTable } from './real-tables.js'
@@ -52,7 +52,15 @@ export class Removal {
 
   /** Starts a statement that may use `ids`. The sets that it does not use are not computed. */
   with(...further: Sql[]): Sql {
-    return sql`with ${join([...this.descent.definitions, ...further], ', ')}`
+    return sql`with ${join([...this.descent.definitions, ...this.mentions(), ...further], ', ')}`
+  }
+
+  /** Citus replaces a table that no used set reads by an empty query, which has no `ctid`. Any mention of the set prevents that. */
+  private mentions(): Sql[] {
+    const sets = this.plan.tables
+      .filter(({ citus }) => citus)
+      .map((table) => sql`select from ${this.descent.set(table)}`)
+    return sets.length > 0 ? [sql`"removal:mentioned" as (${unionAll(sets)})`] : []
   }
 
   private get descent(): Descent<RealTable, Reference> {

@@ -70,8 +70,8 @@ async function detachMembers(
   const cleared = (ownColumns?.length ? ownColumns : fieldNames).map(
     (name) => `${quote(name)} = null`,
   )
-  await db.rows(sql`update ${db.table(target.meta)} ${raw(ROW)} set ${raw(cleared.join(', '))}
-    where ${and([formerMembers(em, collection).where(), leaves])}`)
+  const where = and([formerMembers(em, collection).where(), leaves])
+  await db.rows(db.update(target.meta, raw(cleared.join(', ')), where))
 }
 
 /** Links to hidden members stay. As the ORM does, a fixed order is written by linking all members again. */

@@ -69,6 +69,7 @@ export function hasReusableHistory({ api, em }: Call, table: Table): boolean {
 export async function closeHistories(call: Call, table: Table, ids: Sql): Promise<void> {
   const audit = call.api.audit as Table
   const log = call.db.table(audit.meta)
+  const name = call.db.tableName(audit.meta)
   const change = keepsUndo(call.api) && { changeId: changeOf(call).id }
   const values = {
     action: 'force-delete',
@@ -96,7 +97,7 @@ export async function closeHistories(call: Call, table: Table, ids: Sql): Promis
     sql`${entryAt(audit, 'a', 'subjectId')} in (${ids})`,
     sql`${entryAt(audit, 'a', 'changes')} is not null`,
   ])
-  await call.db.run(sql`insert into ${log} (${names(copied)}, ${names(given)})
+  await call.db.run(sql`insert into ${name} (${names(copied)}, ${names(given)})
     select * from (select distinct ${names(copied)} from ${log} a where ${hasHistory}) subjects,
-      (select ${names(given)} from json_populate_record(null::${log}, ${JSON.stringify(row)})) erasure`)
+      (select ${names(given)} from json_populate_record(null::${name}, ${JSON.stringify(row)})) erasure`)
 }

@@ -9,6 +9,7 @@ import { compile, type CompiledSql, type Sql } from '../../sql/sql.js'
 import { membersClause, Parameters, type RowsClause, rowsClause } from './clauses.js'
 import { buildStatement, type Layout } from './statement.js'
 import { type AccessShape, buildTree, type StoreNode, type TableNode } from './tree.js'
+import { isOnCitus } from '../../database/citus/tables.js'
 
 /** How to read and render, for every caller whose read has the same shape. */
 export type Plan =
@@ -112,6 +113,7 @@ export function planRead(
   // A tenant's schema is that of its EntityManager, or of an ORM of its own.
   parameters.note(JSON.stringify(call.db.em.schema))
   parameters.note(JSON.stringify(call.db.em.config.get('schema')))
+  parameters.note(isOnCitus(call.db.em))
   const shape: ReadShape = {
     resource,
     projection,

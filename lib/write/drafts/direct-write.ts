@@ -101,7 +101,7 @@ export async function insertDirectly(
     [...parameters.values()].map((value) => sql`${value}`),
     ', ',
   )
-  const insert = sql`insert into ${db.table(table.meta)} (${names}) values (${values})`
+  const insert = sql`insert into ${db.tableName(table.meta)} (${names}) values (${values})`
   if (entity[table.key.property] != null) {
     await runWrite(call, insert)
     return true
@@ -157,7 +157,7 @@ export async function updateDirectly(
     const row = hasIds(table.key, ROW, [id])
     await runWrite(
       call,
-      sql`update ${db.table(table.meta)} ${raw(ROW)} set ${join(assignments, ', ')} where ${row}`,
+      db.update(table.meta, join(assignments, ', '), row),
     )
   }
   if (standsAlone(em, entity)) forgetEntities(em)

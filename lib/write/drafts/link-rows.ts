@@ -31,7 +31,7 @@ function insertion(
     (column) =>
       sql`${rows.map((row) => column.toDatabase(row.get(column.name)))}::${raw(castType(column))}[]`,
   )
-  return sql`insert into ${db.table(link.pivot)} (${raw(columns.map(({ name }) => quote(name)).join(', '))})
+  return sql`insert into ${db.tableName(link.pivot)} (${raw(columns.map(({ name }) => quote(name)).join(', '))})
     select * from unnest(${join(lists, ', ')}) on conflict do nothing`
 }
 

@@ -68,8 +68,8 @@ async function logSteps(
 async function markInherited({ db }: Call, table: Table, step: LoggedStep): Promise<void> {
   const before = step.notes?.hiddenAt
   if (before === undefined) return setInherited(db, table, [step.subjectId], true)
-  await db.rows(sql`update ${db.table(table.meta)} ${raw(ROW)}
-    set ${assignState(table, 'inherited', new Date(before))} where ${hasIds(table.key, ROW, [step.subjectId])}`)
+  const hidden = assignState(table, 'inherited', new Date(before))
+  await db.rows(db.update(table.meta, hidden, hasIds(table.key, ROW, [step.subjectId])))
 }
 
 export async function withdrawTrashings(
