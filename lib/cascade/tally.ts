@@ -110,8 +110,15 @@ export class Tally {
     const changed = raw(quote(name))
     const seen = await knownRows(this.call, table)
     const values = Object.entries({ id: raw(table.key.at(ROW)), seen, ...returning })
-    const columns = join(values.map(([column, value]) => sql`${value} as ${raw(column)}`), ', ')
-    const update = changingStep(citusTableOf(db.em, table.meta), db.update(table.meta, assignments, where), { name, columns })
+    const columns = join(
+      values.map(([column, value]) => sql`${value} as ${raw(column)}`),
+      ', ',
+    )
+    const update = changingStep(
+      citusTableOf(db.em, table.meta),
+      db.update(table.meta, assignments, where),
+      { name, columns },
+    )
     return {
       changed,
       steps: [update, ...(await this.note(table, sql`select id from ${changed}`))],

@@ -172,7 +172,9 @@ export class Database {
   ): Promise<StatementResult> {
     const { em, server } = this
     const { text: ownText, values: given, holdsValues } = compile(fragment)
-    const values = isOnCitus(em) ? await (this.tenants ??= new TenantBinder()).bind(em, given) : given
+    const values = isOnCitus(em)
+      ? await (this.tenants ??= new TenantBinder()).bind(em, given)
+      : given
     const text = em.config.get('onQuery')(ownText, values)
     const prepared = prepare && !holdsValues ? preparedFor(text, values.length) : undefined
     const statement: Statement = prepared

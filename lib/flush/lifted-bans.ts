@@ -16,7 +16,5 @@ export async function closeBans({ db }: Call, table: Table, ids: readonly string
     sql`${raw(quote(revokedAt.name))} = ${stamp}`,
     ...Object.values(details).map((column) => raw(`${quote(column.name)} = null`)),
   ]
-  await db.rows(
-    db.update(table.meta, join(assignments, ', '), hasIds(table.key, ROW, ids)),
-  )
+  await db.rows(db.update(table.meta, join(assignments, ', '), hasIds(table.key, ROW, ids)))
 }

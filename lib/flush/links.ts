@@ -29,7 +29,11 @@ export async function removeLinks(
   const rows = sql`from ${call.db.table(link.pivot)} ${raw(ROW)} where ${where}`
   if (link.pivotTable.trash)
     await trashRemoved(call, { table: link.pivotTable, where: () => where })
-  else if ((await call.db.rows(sql`${call.db.delete(link.pivot, where)} returning 1`)).length >= targetIds.length) return
+  else if (
+    (await call.db.rows(sql`${call.db.delete(link.pivot, where)} returning 1`)).length >=
+    targetIds.length
+  )
+    return
   // Row-level security passes over a row that it does not allow to go.
   const left = await call.db.rows(sql`select ${rows} and ${isLive(link.pivotTable, ROW)} limit 1`)
   if (left.length > 0) throw refusedByDatabase()

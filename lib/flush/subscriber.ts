@@ -63,7 +63,8 @@ class CascadeSubscriber implements EventSubscriber {
     flattenKeys(uow)
     if (isHeard(em as EntityManager)) this.heard.set(em, changedCollections(uow))
     const flush = this.flushes.get(em)
-    if (flush && isOnCitus(em as EntityManager)) this.noteTenants(em as EntityManager, flush, changedCollections(uow))
+    if (flush && isOnCitus(em as EntityManager))
+      this.noteTenants(em as EntityManager, flush, changedCollections(uow))
     for (const collection of divertReplacements(uow))
       flush?.replaced.push(formerMembers(em as EntityManager, collection))
     flush?.links.push(...divertLinkChanges(em as EntityManager, uow))
@@ -103,10 +104,16 @@ class CascadeSubscriber implements EventSubscriber {
   }
 
   private beforeWrite({ em, changeSet }: EventArgs<AnyRecord>): Promise<void> | undefined {
-    return changeSet && this.continueWith(this.flushes.get(em), (flush) => flush.beforeWrite(changeSet))
+    return (
+      changeSet && this.continueWith(this.flushes.get(em), (flush) => flush.beforeWrite(changeSet))
+    )
   }
 
-  private noteTenants(em: EntityManager, flush: Flush, collections: readonly Collection<AnyRecord>[]): void {
+  private noteTenants(
+    em: EntityManager,
+    flush: Flush,
+    collections: readonly Collection<AnyRecord>[],
+  ): void {
     const written = pendingChanges(em).map(({ entity }) => entity)
     const owners = collections.map(({ owner }) => owner as AnyRecord)
     this.tenants.set(flush, tenantsOfEntities(em, [...written, ...flush.removed, ...owners]))

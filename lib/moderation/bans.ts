@@ -46,9 +46,7 @@ export async function writeBan(
       return [sql`${raw(quote(column.name))} = ${stored}`]
     },
   )
-  await db.rows(
-    db.update(table.meta, join(assignments, ', '), hasIds(table.key, ROW, [id])),
-  )
+  await db.rows(db.update(table.meta, join(assignments, ', '), hasIds(table.key, ROW, [id])))
 }
 
 /** A ban makes a trashed account claim its unique values again, where the host asks for that. */

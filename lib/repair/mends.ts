@@ -115,6 +115,8 @@ export const bringBackRows: Mend = async (call, table, suspects, options) => {
 
 export const clearMarkers: Mend = async (call, table, ids) => {
   const where = sql`${hasIds(table.key, ROW, ids)} and ${hasStaleMarker(table, ROW)}`
-  const { rowCount } = await call.db.run(call.db.update(table.meta, assignState(table, 'live', new Date()), where))
+  const { rowCount } = await call.db.run(
+    call.db.update(table.meta, assignState(table, 'live', new Date()), where),
+  )
   return { unmarked: { [typeOf(call, table)]: rowCount ?? 0 } }
 }

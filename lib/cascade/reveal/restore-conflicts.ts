@@ -20,6 +20,8 @@ import type { Revealing } from './revealable.js'
 import { assignState, isInherited, unmeasured } from '../state.js'
 import { knownRows, typeOf } from '../tally.js'
 import { collidingRows, liveUniqueIndexes, namesIn } from './uniqueness.js'
+import { changingStep } from '../../database/citus/returning.js'
+import { citusTableOf } from '../../database/citus/tables.js'
 
 const MAX_LISTED = 1000
 const MAX_CONFLICTS = 100
@@ -46,9 +48,12 @@ async function settleRule(
   const colliding = sql`colliding(id) as (${collidingRows(call.db, table, index, returning.includes(table))})`
   const isRoot = table === root ? isIn('colliding.id', [...restoring]) : FALSE
   const order = sql`(${isRoot})::int desc, colliding.id`
-  const leave = sql`kept as (update ${call.db.table(table.meta)} ${raw(ROW)} set ${assignState(table, 'trashed', new Date())}
-      where ${amongIds(table.key, ROW, raw('select id from colliding'))} and ${unmeasured(isInherited(table, ROW))}
-      returning ${raw(table.key.at(ROW))} as id)`
+  const isLeft = sql`${amongIds(table.key, ROW, raw('select id from colliding'))} and ${unmeasured(isInherited(table, ROW))}`
+  const leave = changingStep(
+    citusTableOf(call.em, table.meta),
+    call.db.update(table.meta, assignState(table, 'trashed', new Date()), isLeft),
+    { name: 'kept', columns: raw(`${table.key.at(ROW)} as id`) },
+  )
   const leaves = Boolean(revealing.skipConflicts && table.trash?.marker)
   // The first row alone carries the list.
   const leftIds = leaves

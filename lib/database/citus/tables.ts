@@ -14,7 +14,8 @@ export interface DistributedTable extends Place {
 }
 
 /** A `reference` table has a copy on every node. A `single` one lies on one node, with the others of its schema. */
-export type CitusTable = DistributedTable | (Place & { kind: 'reference' | 'single'; group: number })
+export type CitusTable =
+  DistributedTable | (Place & { kind: 'reference' | 'single'; group: number })
 
 /** Selects a JSON list of them. The tables that stay on the coordinator are left out. */
 export const CITUS_TABLES = raw(`

@@ -185,7 +185,11 @@ export class RealTables {
     const citus = citusTableAt(this.db.em, place.schema, place.table)
     const table: RealTable = {
       place,
-      name: tenantsRows(bareName, citus, ROW_ADDRESS.map(({ name }) => name)),
+      name: tenantsRows(
+        bareName,
+        citus,
+        ROW_ADDRESS.map(({ name }) => name),
+      ),
       bareName,
       citus,
       stored,

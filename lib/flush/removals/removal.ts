@@ -108,7 +108,9 @@ async function lockRoots(call: Call, { table, where }: Rows, forHooks: boolean):
 /** A row whose key cannot be an id has no cascade, hooks or audit entry. */
 async function setState({ db }: Call, { table, where }: Rows, state: State): Promise<void> {
   const changes = state === 'live' ? isHidden(table, ROW) : isLive(table, ROW)
-  await db.rows(db.update(table.meta, assignState(table, state, new Date()), and([where(), changes])))
+  await db.rows(
+    db.update(table.meta, assignState(table, state, new Date()), and([where(), changes])),
+  )
 }
 
 export async function restoreRemoved(call: Call, rows: Rows): Promise<void> {

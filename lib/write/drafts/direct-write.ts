@@ -155,10 +155,7 @@ export async function updateDirectly(
   if (parameters.size > 0) {
     const assignments = [...parameters].map(([name, value]) => sql`${raw(quote(name))} = ${value}`)
     const row = hasIds(table.key, ROW, [id])
-    await runWrite(
-      call,
-      db.update(table.meta, join(assignments, ', '), row),
-    )
+    await runWrite(call, db.update(table.meta, join(assignments, ', '), row))
   }
   if (standsAlone(em, entity)) forgetEntities(em)
   else {
