@@ -5,14 +5,11 @@ import { amongIds, hasIds } from '../sql/keys.js'
 import { type Condition, join, sql, type Sql } from '../sql/sql.js'
 import { Descent } from '../sql/walk/descent.js'
 import { cascadeSql } from '../sql/walk/edges.js'
+import { avoidingJit } from './jit.js'
 import { edgesAmong, reachedTables } from './reached-tables.js'
 import { selectValues } from './select-values.js'
 
-export { isParentOf, keyType, parentKey, pointsAt, pointsInto } from '../sql/walk/edges.js'
-
-export function tablesAbove({ em }: Database, tables: readonly Table[]): Table[] {
-  return cascadeGraph(em).above(tables)
-}
+export { keyType } from '../sql/walk/edges.js'
 
 /** Ids by table. */
 export type RowIds = ReadonlyMap<Table, readonly string[]>
@@ -86,7 +83,7 @@ export class Closure {
 
   /** Starts a statement that may use `ids`. The sets that it does not use are not computed. */
   with(...further: Sql[]): Sql {
-    return sql`with ${join([...this.descent.definitions, ...further], ', ')}`
+    return sql`with ${avoidingJit(this.db)} ${join([...this.descent.definitions, ...further], ', ')}`
   }
 
   /** Runs a statement for values that may use `ids` and the further definitions. */

@@ -6,7 +6,7 @@ import { join, raw, sql, type Sql } from '../sql/sql.js'
 import { resourcesOf, visibleInTable } from '../access/visibility.js'
 import type { Table } from '../model/table.js'
 import { hasIds } from '../sql/keys.js'
-import { isParentOf } from './closure.js'
+import { isParentOf } from '../sql/walk/edges.js'
 import { hidesChildren, isBanned } from './state.js'
 import { typeOf } from './tally.js'
 

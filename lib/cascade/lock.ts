@@ -35,16 +35,17 @@ import type { Table } from '../model/table.js'
 import { hasIds, keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
 import { raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { noteJitIsOff } from './jit.js'
 import { ANYONE_QUEUES, noteOthersQueue, turnFor } from './queues.js'
 
 /** `rowLocks` is a value that locks rows, and comes after the advisory lock. */
 async function acquire({ db }: Call, rowLocks: Sql): Promise<void> {
-  // Recursive queries get cost estimates that would set off JIT compilation for a handful of rows.
   const [[isolation, , , , othersQueue] = []] = await db.rows(
     sql`select current_setting('transaction_isolation'), pg_advisory_xact_lock_shared(${LOCK_SPACE}, 0),
       set_config('jit', 'off', true), ${rowLocks}, ${ANYONE_QUEUES}`,
   )
   refuseOlderSnapshot(isolation)
+  noteJitIsOff(db)
   noteOthersQueue(db, othersQueue === true)
 }
 

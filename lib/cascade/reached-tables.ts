@@ -7,7 +7,7 @@ import type { AnyEdge, GraphSql } from '../sql/walk/graph-sql.js'
 import { selectValues } from './select-values.js'
 
 /** Taking on this many tables costs less than asking about them first. */
-const FEW_TABLES = 12
+export const FEW_TABLES = 12
 const GROWTH = 4
 
 export function edgesAmong<T, E extends AnyEdge<T>>(

@@ -1,5 +1,6 @@
 import type { Database } from '../database/database.js'
 import { join, raw, sql, type Sql } from '../sql/sql.js'
+import { avoidingJit } from './jit.js'
 
 /**
  * Works out values of one SQL type in one statement, in their order. The definitions make its WITH.
@@ -12,6 +13,6 @@ export async function selectValues<Value>(
 ): Promise<Value[]> {
   if (values.length === 0) return []
   const start = definitions.length > 0 ? sql`with ${join(definitions, ', ')}` : raw('')
-  const { rows } = await db.run(sql`${start} select to_json(array[${join(values, ', ')}])`)
+  const { rows } = await db.run(sql`${start} select ${avoidingJit(db)} to_json(array[${join(values, ', ')}])`)
   return rows[0]?.[0] as Value[]
 }

@@ -1,6 +1,9 @@
 // The one implementation of erasing. Callers have taken the cascade lock, locked the roots and checked policies.
 import { hearsDeletes, withDeleteEvents } from '../orm/unit-of-work/delete-events.js'
 import type { Call } from '../access/call.js'
+import { standAloneQueries } from '../cascade/id-queries.js'
+import { noteJitIsOff } from '../cascade/jit.js'
+import type { Table } from '../model/table.js'
 import { isDryRun } from '../database/dry-run.js'
 import type { Counts, TrashOptions } from '../definition/context.js'
 import type { TableResource } from '../model/model.js'
@@ -8,7 +11,7 @@ import { throwAny } from '../protocol/errors.js'
 import { loadEntities } from '../read/run/entities.js'
 import { hasIds } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { FALSE, raw, sql } from '../sql/sql.js'
+import { FALSE, raw, sql, type Sql } from '../sql/sql.js'
 import { closeHistories, hasReusableHistory } from '../log/history/reused-ids.js'
 import { journalled, type Root } from '../log/journal.js'
 import { newTally } from '../log/changes/changed-hook.js'
@@ -36,6 +39,7 @@ export interface Purging {
 /** Recursive queries get cost estimates that would set off JIT compilation for a handful of rows. */
 export async function withoutJit({ db }: Call): Promise<void> {
   await db.rows(raw("select set_config('jit', 'off', true)"))
+  noteJitIsOff(db)
 }
 
 /** The ORM's delete hooks and subscribers hear of the roots; cascaded rows raise no ORM event. */
@@ -63,16 +67,19 @@ async function closeHistoriesOf(
   removal: Removal,
   loggedRoots: readonly string[],
 ): Promise<void> {
+  const queries = new Map<Table, Sql>()
   for (const table of removal.plan.tables) {
     const { entity } = table
     if (!entity || !hasReusableHistory(call, entity)) continue
     const isLogged = removal.plan.roots.includes(table)
       ? hasIds(entity.key, ROW, loggedRoots)
       : FALSE
-    const ids = sql`${removal.with()} select ${raw(entity.key.at(ROW))}::text
+    const ids = sql`select ${raw(entity.key.at(ROW))}::text
       from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)} and not ${isLogged}`
-    await closeHistories(call, entity, ids)
+    queries.set(entity, ids)
   }
+  for (const [entity, ids] of await standAloneQueries(call.db, removal.with(), queries))
+    await closeHistories(call, entity, ids)
 }
 
 export async function forceDelete(

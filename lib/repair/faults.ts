@@ -8,7 +8,9 @@ import type { Table } from '../model/table.js'
 import { ROW } from '../sql/row-alias.js'
 import { isLive } from '../sql/joins.js'
 import { and, type Condition, FALSE, join, or, raw, sql, type Sql } from '../sql/sql.js'
-import { Closure, pointsInto } from '../cascade/closure.js'
+import { Closure } from '../cascade/closure.js'
+import { noteJitIsOff } from '../cascade/jit.js'
+import { pointsInto } from '../sql/walk/edges.js'
 import { isBanned, isInherited, isTrashedItself } from '../cascade/state.js'
 import { typeOf } from '../cascade/tally.js'
 import { hasIds } from '../sql/keys.js'
@@ -42,6 +44,7 @@ export function scanning<T>(outer: Call, work: (call: Call) => Promise<T>): Prom
   return inTurn(outer, () =>
     transact(outer, async (call) => {
       await call.db.run(raw(`select set_config('jit', 'off', true)`))
+      noteJitIsOff(call.db)
       return work(call)
     }),
   )

@@ -6,6 +6,7 @@ import type { Table } from '../../model/table.js'
 import { searchFrom } from '../../sql/ancestors.js'
 import { ROW } from '../../sql/row-alias.js'
 import { and, FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { avoidingJit } from '../../cascade/jit.js'
 import { unmeasured } from '../../cascade/state.js'
 import { addCounts, typeOf } from '../../cascade/tally.js'
 import type { RealTable } from './real-tables.js'
@@ -87,7 +88,7 @@ export async function countRemoval(call: Call, removal: Removal): Promise<Counts
     ', ',
   )
   const { rows } = await call.db.run(
-    sql`${removal.with(...seenByCaller.definitions)} select to_json(array[${selected}]::bigint[])`,
+    sql`${removal.with(...seenByCaller.definitions)} select ${avoidingJit(call.db)} to_json(array[${selected}]::bigint[])`,
   )
   const numbers = rows[0]?.[0] as number[]
   const counts: Counts = {}

@@ -1,6 +1,7 @@
 // What a removal does besides taking the rows that it counts: it removes links, clears keys, and may leave orphans.
 import type { Call } from '../../access/call.js'
 import { fieldAccess, resourcesOf, visibleInTable } from '../../access/visibility.js'
+import { avoidingJit } from '../../cascade/jit.js'
 import { unmeasured } from '../../cascade/state.js'
 import type { DeleteSideEffect } from '../../definition/context.js'
 import { namesOf } from '../../model/keys/key-columns.js'
@@ -126,7 +127,7 @@ export async function findSideEffects(call: Call, removal: Removal): Promise<Del
     ({ table, where }) => sql`(select count(*) from ${table.name} ${raw(ROW)} where ${where})`,
   )
   const { rows } = await call.db.run(
-    sql`${removal.with()} select to_json(array[${join(counts, ', ')}])`,
+    sql`${removal.with()} select ${avoidingJit(call.db)} to_json(array[${join(counts, ', ')}])`,
   )
   const numbers = rows[0]?.[0] as number[]
   return questions

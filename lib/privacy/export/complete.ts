@@ -8,7 +8,7 @@ import { hasTable, type TableResource } from '../../model/model.js'
 import { declared } from '../../model/registry.js'
 import { allOf, anyOf, type Condition, NEVER, raw, sql } from '../../sql/sql.js'
 import { hasIds } from '../../sql/keys.js'
-import { pointsInto } from '../../cascade/closure.js'
+import { pointsInto } from '../../sql/walk/edges.js'
 
 /** By the type that they are exported as. */
 export type OwnRows = Map<TableResource, Condition>
