@@ -13,6 +13,8 @@ export async function selectValues<Value>(
 ): Promise<Value[]> {
   if (values.length === 0) return []
   const start = definitions.length > 0 ? sql`with ${join(definitions, ', ')}` : raw('')
-  const { rows } = await db.run(sql`${start} select ${avoidingJit(db)} to_json(array[${join(values, ', ')}])`)
+  const { rows } = await db.run(
+    sql`${start} select ${avoidingJit(db)} to_json(array[${join(values, ', ')}])`,
+  )
   return rows[0]?.[0] as Value[]
 }
