@@ -2,6 +2,29 @@ import js from '@eslint/js'
 import { defineConfig, globalIgnores } from 'eslint/config'
 import tseslint from 'typescript-eslint'
 
+/** Selects a call of one of tap's assertions, such as `t.same(…)`. */
+const assertion = (names) =>
+  `CallExpression[callee.object.name='t'][callee.property.name=/^(${names})$/]`
+const PATTERN = `${assertion('hasStrict|match|matchStrict')} > :nth-child(2)`
+const LIST_OF_VALUES = 'ArrayExpression:not(:has(> :not(Literal[raw!=/^\\u002f/])))'
+
+const WEAK_ASSERTIONS = [
+  {
+    selector: assertion('same|has'),
+    message: "This takes '1' for 1. Use t.strictSame or t.hasStrict.",
+  },
+  {
+    // tap takes a string in the second place for the assertion's name.
+    selector: `${assertion('rejects|throws')}:matches([arguments.length=1], [arguments.1.value=type(string)], [arguments.1.type='TemplateLiteral'])`,
+    message: 'This takes any error. Give the expected one, as an object or a regular expression.',
+  },
+  {
+    selector: `${PATTERN}${LIST_OF_VALUES}, ${PATTERN} ${LIST_OF_VALUES}:matches(Property > *, ArrayExpression > *)`,
+    message:
+      'In a pattern, a list takes any list that starts so. Use t.strictSame, or exactly([…]) of test/support/exactly.ts in t.match.',
+  },
+]
+
 export default defineConfig(
   globalIgnores(['**/dist/', '**/.tap/', '**/.data/']),
   js.configs.recommended,
@@ -55,6 +78,9 @@ export default defineConfig(
   {
     // Tests read JSON of any shape and make wrong calls on purpose.
     files: ['test/**', '**/*.test.ts'],
-    rules: { '@typescript-eslint/no-explicit-any': 'off' },
+    rules: {
+      '@typescript-eslint/no-explicit-any': 'off',
+      'no-restricted-syntax': ['error', ...WEAK_ASSERTIONS],
+    },
   },
 )

@@ -40,7 +40,7 @@ t.test('policies judge each operation on the state that the last one left', asyn
     status: 403,
     pointer: '/atomic:operations/0/data/attributes/edits',
   })
-  t.same(await storedState(orm), before)
+  t.strictSame(await storedState(orm), before)
 })
 
 t.test('a remove trashes, and what is trashed is gone for the next operation', async (t) => {
@@ -65,7 +65,7 @@ t.test('the exposed trash field trashes and restores', async (t) => {
     update('1', { archived: true }),
     update('1', { archived: false }),
   ])
-  t.has(
+  t.hasStrict(
     document['atomic:results'],
     [true, false].map((archived) => ({
       data: { attributes: { archived } },
@@ -99,7 +99,7 @@ t.test('hooks run for each operation, and afterCommit once the whole batch stand
     'atomic:results'
   ]
   t.strictSame(results?.slice(1), [{ meta: { queued: '1' } }, { meta: { gone: true } }])
-  t.same(
+  t.strictSame(
     [announced, await column(orm, 'select name from job'), await orm.em.fork().count(Task)],
     [['Kept'], ['slow'], 2],
   )
@@ -155,7 +155,7 @@ t.test('a store joins a batch only if it rolls back', async (t) => {
   })
   assertError(t, await api.atomic([add('B', 'jobs'), remove('9')]), { status: 404 })
   await api.atomic([add('C', 'jobs')])
-  t.same(await column(orm, 'select name from job'), ['C'])
+  t.strictSame(await column(orm, 'select name from job'), ['C'])
 })
 
 t.test('a batch cannot get round what guards or removes an endpoint', async (t) => {

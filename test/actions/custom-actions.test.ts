@@ -9,6 +9,7 @@ import {
 import t from 'tap'
 import { column, dataOf, faultsOf, identifiers } from '../resources/support.js'
 import { createOrm } from '../support/database.js'
+import { exactly } from '../support/exactly.js'
 import { ENTITIES, Job, serveTasks, storedState } from './model.js'
 
 const orm = await createOrm(t, ENTITIES)
@@ -33,8 +34,11 @@ t.test('an action on a resource gets it loaded, and answers with it', async (t) 
   assertError(t, await api.post('/tasks/2/-actions/finish'), { status: 403 })
   for (const id of ['9', 'text'])
     assertError(t, await api.post(`/tasks/${id}/-actions/finish`), { status: 404 })
-  t.has(await api.get('/tasks/1/-actions/finish'), { statusCode: 405, headers: { allow: 'POST' } })
-  t.same(await column(orm, 'select done from task order by id'), [true, false])
+  t.hasStrict(await api.get('/tasks/1/-actions/finish'), {
+    statusCode: 405,
+    headers: { allow: 'POST' },
+  })
+  t.strictSame(await column(orm, 'select done from task order by id'), [true, false])
 })
 
 t.test('any verb; all but GET are a transaction', async (t) => {
@@ -52,11 +56,11 @@ t.test('any verb; all but GET are a transaction', async (t) => {
     },
   })
   for (const method of methods)
-    t.same((await api.request(method, `/tasks/-actions/${method}`)).document.meta, {
+    t.strictSame((await api.request(method, `/tasks/-actions/${method}`)).document.meta, {
       inside: method !== 'GET',
     })
   t.equal((await api.post('/tasks/-actions/quiet')).statusCode, 204)
-  t.same(await column(orm, 'select name from job'), ['quiet'])
+  t.strictSame(await column(orm, 'select name from job'), ['quiet'])
 })
 
 t.test('a failure, even in the answer, undoes the action', async (t) => {
@@ -76,7 +80,7 @@ t.test('a failure, even in the answer, undoes the action', async (t) => {
     status: 400,
     parameter: 'include',
   })
-  t.same(await storedState(orm), before)
+  t.strictSame(await storedState(orm), before)
 })
 
 t.test('the body is checked after the policy, and never coerced', async (t) => {
@@ -85,10 +89,10 @@ t.test('the body is checked after the policy, and never coerced', async (t) => {
   const { api } = await serveTasks(t, orm, {
     actions: { echo, closed: { ...echo, policy: false } },
   })
-  t.same((await api.post('/tasks/-actions/echo', { meta: { times: 2 } })).document.meta, {
+  t.strictSame((await api.post('/tasks/-actions/echo', { meta: { times: 2 } })).document.meta, {
     times: 2,
   })
-  t.same(faultsOf(await api.post('/tasks/-actions/echo', { meta: { times: '2' } })), {
+  t.strictSame(faultsOf(await api.post('/tasks/-actions/echo', { meta: { times: '2' } })), {
     '/meta/times': 'meta.times must be a whole number.',
   })
   assertError(t, await api.post('/tasks/-actions/echo'), {
@@ -125,7 +129,7 @@ t.test('the prefix can change, or be empty', async (t) => {
       type: 'tasks',
       attributes: { done: true },
     })
-    t.same((await api.get(`/tasks${segment}/count`)).document.meta, { count: 2 })
+    t.strictSame((await api.get(`/tasks${segment}/count`)).document.meta, { count: 2 })
     t.equal((await api.post(`/tasks/2${segment}/trash`)).statusCode, 200)
     assertError(t, await api.post('/tasks/1/-actions/finish'), { status: 404 })
   }
@@ -141,7 +145,7 @@ t.test('an action replaces the built-in one of its name', async (t) => {
     return respond.data('tasks', record, { meta: await operations.trash('tasks', record.id) })
   }
   const { api } = await serveTasks(t, orm, { actions: { trash: { ...finish, handler } } })
-  t.has((await api.post('/tasks/1/-actions/trash')).document, {
+  t.hasStrict((await api.post('/tasks/1/-actions/trash')).document, {
     data: { attributes: { done: true } },
     meta: { counts: { tasks: 1 } },
   })
@@ -180,15 +184,15 @@ t.test("context.operations does what the routes do, in the action's transaction"
     await api.request('POST', '/tasks/1/-actions/copy', { headers: { fail: 'yes' } }),
     { status: 409 },
   )
-  t.same(await storedState(orm), before)
-  t.has(await api.post('/tasks/1/-actions/copy'), {
+  t.strictSame(await storedState(orm), before)
+  t.matchStrict(await api.post('/tasks/1/-actions/copy'), {
     statusCode: 201,
     document: {
       data: {
-        attributes: { title: 'First again' },
-        relationships: { labels: { data: identifiers('labels', 2) } },
+        attributes: { title: /^First again$/ },
+        relationships: { labels: { data: exactly(identifiers('labels', 2)) } },
       },
-      meta: { refusals: [403, 422], total: 2 },
+      meta: { refusals: exactly([403, 422]), total: 2 },
     },
   })
 })
@@ -225,28 +229,28 @@ t.test('a handler replaces an endpoint, and may run the standard one', async (t)
   assertFetchedOne(t, await api.get('/tasks/latest'), { type: 'tasks', id: 2 })
   assertFetchedOne(t, await api.get('/tasks/1'), { type: 'tasks', id: 1 })
   assertFetchedMany(t, await api.get('/tasks/1/labels'), [{ type: 'labels', id: 2 }])
-  t.same(dataOf(await api.get('/tasks/1/relationships/labels')), identifiers('labels', 1))
-  t.same((await api.post('/tasks/1/relationships/labels', { data: [] })).document.meta, {
+  t.strictSame(dataOf(await api.get('/tasks/1/relationships/labels')), identifiers('labels', 1))
+  t.strictSame((await api.post('/tasks/1/relationships/labels', { data: [] })).document.meta, {
     id: '1',
     got: [],
   })
 
   const before = await storedState(orm)
-  t.same(
+  t.strictSame(
     (await api.update('tasks', 1, { attributes: { title: 'Second' } })).document.meta,
     { ignored: true },
     'a caught failure leaves the transaction usable',
   )
   assertError(t, await api.delete('/tasks/1'), { status: 409 })
   assertError(t, await api.create('tasks', {}), { status: 422 })
-  t.same(await storedState(orm), before)
+  t.strictSame(await storedState(orm), before)
 
   t.match(await api.create('tasks', { attributes: { title: 'New' } }), {
     statusCode: 201,
     headers: { location: /tasks\/3$/, 'x-wrapped': 'yes' },
     document: { meta: { wrapped: true } },
   })
-  t.same(await column(orm, 'select name from job'), ['created'])
+  t.strictSame(await column(orm, 'select name from job'), ['created'])
 })
 
 t.test('a handler that returns no answer is a logged 500, and writes nothing', async (t) => {
@@ -255,7 +259,7 @@ t.test('a handler that returns no answer is a logged 500, and writes nothing', a
   })
   assertError(t, await api.create('tasks', {}), { status: 500 })
   t.match(logs.find(({ err }) => err)?.err.message, /return an answer from respond/)
-  t.same(await column(orm, 'select name from job'), [])
+  t.strictSame(await column(orm, 'select name from job'), [])
 })
 
 t.test(
@@ -300,7 +304,7 @@ t.test(
     )
     for (const path of ['/tasks/-actions', 'http://localhost/own']) {
       const one = await api.get(`${path}/one?include=labels`)
-      t.has(one, {
+      t.hasStrict(one, {
         statusCode: 203,
         headers: extras.headers,
         document: {
@@ -316,7 +320,7 @@ t.test(
         { type: 'tasks', id: 2 },
         { type: 'tasks', id: 1 },
       ])
-      t.has(await api.get(`${path}/created`), {
+      t.hasStrict(await api.get(`${path}/created`), {
         statusCode: 201,
         headers: { location: 'https://api.example.test/api/tasks/1' },
       })
@@ -328,7 +332,7 @@ t.test(
         jsonapi: { version: '1.1' },
         meta: { only: true },
       })
-      t.has(await api.get(`${path}/empty`), { statusCode: 204, headers: extras.headers })
+      t.hasStrict(await api.get(`${path}/empty`), { statusCode: 204, headers: extras.headers })
     }
     assertError(t, await api.get('/tasks/-actions/missing'), { status: 404 })
   },

@@ -129,7 +129,7 @@ t.test('any hook can refuse, which undoes everything', async (t) => {
     for (refusing of [`before${name}`, `after${name}`])
       assertError(t, await send(api), { status: 402, code: refusing })
   }
-  t.same(
+  t.strictSame(
     [await storedState(orm), await column(orm, 'select name from job'), committed],
     [before, [], 0],
   )
@@ -157,10 +157,10 @@ for (const [way, write] of Object.entries(WAYS_TO_WRITE)) {
       const before = await storedState(orm)
       for (const [name, send] of REQUESTS) {
         answering = `before${name}`
-        t.has(await send(api), { statusCode: 202, document: { meta: { queued: answering } } })
+        t.hasStrict(await send(api), { statusCode: 202, document: { meta: { queued: answering } } })
       }
-      t.same(await storedState(orm), before)
-      t.same(
+      t.strictSame(await storedState(orm), before)
+      t.strictSame(
         await column(orm, 'select name from job order by id'),
         REQUESTS.slice(4).map(([name]) => `before${name}`),
       )
@@ -180,7 +180,7 @@ t.test('a new entity is not inserted through a loaded entity that it points at',
   })
   const before = await storedState(orm)
   t.equal((await api.create('tasks', { attributes: { title: 'Later' } })).statusCode, 202)
-  t.same(await storedState(orm), before)
+  t.strictSame(await storedState(orm), before)
   assertCreated(t, await api.create('tasks', { attributes: { title: 'Now' } }), {
     type: 'tasks',
     relationships: { cover: change.relationships.cover },
@@ -201,7 +201,7 @@ t.test(
       ...change,
       attributes: { title: 'Changed', done: true, edits: 1 },
     })
-    t.same(await column(orm, 'select id from cover'), [2], 'the ORM removes the orphan')
+    t.strictSame(await column(orm, 'select id from cover'), [2], 'the ORM removes the orphan')
   },
 )
 
@@ -216,7 +216,7 @@ t.test('an after hook can answer, and the change stands', async (t) => {
     ['Delete', REQUESTS[7]![1]] as const,
   ]) {
     answering = `after${name}`
-    t.has(await send(api), { statusCode: 202, document: { meta: { by: answering } } })
+    t.hasStrict(await send(api), { statusCode: 202, document: { meta: { by: answering } } })
     states.add(JSON.stringify(await storedState(orm)))
   }
   t.equal(states.size, 6, 'the first state, and one for each write')
@@ -238,7 +238,7 @@ t.test(
       type: 'tasks',
       attributes: { title: 'New #3' },
     })
-    t.same(seen, ['New #3'])
+    t.strictSame(seen, ['New #3'])
   },
 )
 
@@ -266,7 +266,7 @@ t.test('the request hook runs once, and can refuse or answer', async (t) => {
     await api.update('tasks', 1, change),
     await api.delete('/tasks/1'),
   ].map(({ statusCode }) => statusCode)
-  t.same([statuses, calls, await storedState(orm)], [[200, 202, 423], 3, before])
+  t.strictSame([statuses, calls, await storedState(orm)], [[200, 202, 423], 3, before])
 })
 
 t.test("the ORM's own hooks and subscribers fire on writes", async (t) => {
@@ -281,7 +281,7 @@ t.test("the ORM's own hooks and subscribers fire on writes", async (t) => {
     attributes: { edits: 1 },
   })
   await api.update('tasks', 3, { attributes: { done: true } })
-  t.same(ormEvents, [
+  t.strictSame(ormEvents, [
     'beforeCreate Task',
     'afterCreate Task',
     'beforeUpdate Task',
@@ -300,7 +300,7 @@ t.test('a transaction that is run again runs its hooks again, and afterCommit on
     },
   })
   t.equal((await api.create('tasks', { attributes: { title: 'New' } })).statusCode, 201)
-  t.same(
+  t.strictSame(
     [attempts, committed, (await query(orm, `select from task where title = 'New'`)).length],
     [2, 1, 1],
   )

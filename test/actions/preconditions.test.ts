@@ -26,7 +26,11 @@ t.test('If-None-Match is 304 until the document changes', async (t) => {
     const tag = await tagOf(api, path)
     const again = (known: string) =>
       api.request('GET', path, { headers: { 'if-none-match': known } })
-    t.has(await again(`"other", W/${tag}`), { statusCode: 304, body: '', headers: { etag: tag } })
+    t.hasStrict(await again(`"other", W/${tag}`), {
+      statusCode: 304,
+      body: '',
+      headers: { etag: tag },
+    })
     await query(orm, `update label set name = name || '!'`)
     t.equal((await again(tag)).statusCode, 200)
   }
@@ -40,7 +44,7 @@ t.test('If-Match takes the tag of any representation, and of the last write', as
     await tagOf(api, '/tasks/1?fields[tasks]=done&include=labels'),
   )
   const second = await rename(api, 'B', `"other", ${first.headers.etag}`)
-  t.same(
+  t.strictSame(
     [first.statusCode, second.statusCode, (await rename(api, 'C', '*')).statusCode],
     [200, 200, 200],
   )
@@ -50,12 +54,12 @@ t.test('If-Match takes the tag of any representation, and of the last write', as
     await tagOf(api, '/tasks/2'),
     'nonsense',
   ]) {
-    t.has(await rename(api, 'D', tag), {
+    t.hasStrict(await rename(api, 'D', tag), {
       statusCode: 412,
       document: { errors: [{ code: 'precondition-failed', source: { header: 'If-Match' } }] },
     })
   }
-  t.same(await column(orm, 'select title from task where id = 1'), ['C'])
+  t.strictSame(await column(orm, 'select title from task where id = 1'), ['C'])
 })
 
 t.test('a failed precondition stops every write to one resource', async (t) => {
@@ -86,8 +90,11 @@ t.test('a failed precondition stops every write to one resource', async (t) => {
     const present = await tagOf(api, '/tasks/1?filter[with-trashed]=true')
     assertError(t, await send({ 'if-match': stale }), { status: 412 })
     for (const tags of ['*', present, `"other", W/${present}`])
-      t.has(await send({ 'if-match': present, 'if-none-match': tags }), failed('If-None-Match'))
-    t.same(await storedState(orm), before)
+      t.hasStrict(
+        await send({ 'if-match': present, 'if-none-match': tags }),
+        failed('If-None-Match'),
+      )
+    t.strictSame(await storedState(orm), before)
     t.ok(
       (await send({ 'if-match': present, 'if-none-match': stale })).statusCode < 300,
       `${method} ${path} with the present tag`,
@@ -103,7 +110,7 @@ t.test("a list's or a linkage's tag is refused as such", async (t) => {
     for (const header of ['If-Match', 'If-None-Match']) {
       const headers = { [header.toLowerCase()]: tag }
       const response = await api.request('PATCH', path, { body: { data: [] }, headers })
-      t.has(response, failed(header))
+      t.hasStrict(response, failed(header))
       t.match(response.body, 'Send the one of tasks 1 itself')
     }
 })
@@ -125,8 +132,8 @@ t.test('If-None-Match on a collection, a batch and a replaced handler', async (t
     await unless('*', '/operations', batch, atomic),
     await api.request('DELETE', '/tasks/1', { headers: { 'if-none-match': '*' } }),
   ])
-    t.has(response, failed('If-None-Match'))
-  t.same(await storedState(orm), before)
+    t.hasStrict(response, failed('If-None-Match'))
+  t.strictSame(await storedState(orm), before)
   t.equal((await unless('*', '/tasks', task('B'))).statusCode, 201)
   t.equal((await unless(await tagOf(api), '/tasks', task('C'))).statusCode, 201)
 })
@@ -151,6 +158,9 @@ t.test('of editors who wait for the same row, one wins', async (t) => {
   const waiting = `select count(*)::int from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`
   while ((await column(orm, waiting))[0] < editors.length) await query(orm, 'select pg_sleep(0.02)')
   await holder.commit()
-  t.same((await Promise.all(editors)).map(({ statusCode }) => statusCode).sort(), [200, 412, 412])
-  t.same(await column(orm, 'select edits from task where id = 1'), [1])
+  t.strictSame(
+    (await Promise.all(editors)).map(({ statusCode }) => statusCode).sort(),
+    [200, 412, 412],
+  )
+  t.strictSame(await column(orm, 'select edits from task where id = 1'), [1])
 })

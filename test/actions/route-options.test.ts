@@ -48,7 +48,7 @@ t.test("an action's route options come on top of the others, for it alone", asyn
   t.equal((await api.post('/lamps/-actions/dim')).statusCode, 204)
   assertError(t, await api.post('/lamps/-actions/dim'), { status: 429 })
   t.equal((await api.post('/lamps/-actions/off')).statusCode, 204)
-  t.same(ran, ['api', 'lamps', 'action', 'api', 'lamps'])
+  t.strictSame(ran, ['api', 'lamps', 'action', 'api', 'lamps'])
 })
 
 t.test('an OPTIONS action only reads', async (t) => {
@@ -56,7 +56,7 @@ t.test('an OPTIONS action only reads', async (t) => {
   const actions = { modes: action({ on: 'resource', method: 'OPTIONS', handler }) }
   const { app } = await serve(t, orm, { resources: [lamps({ actions })] })
   const url = '/api/lamps/a/-actions/modes'
-  t.same((await app.inject({ method: 'OPTIONS', url })).json().meta, { writes: false })
+  t.strictSame((await app.inject({ method: 'OPTIONS', url })).json().meta, { writes: false })
   t.equal((await app.inject({ method: 'POST', url })).headers.allow, 'OPTIONS')
 
   const described = Fastify()
@@ -65,7 +65,7 @@ t.test('an OPTIONS action only reads', async (t) => {
   await described.register(jsonapiOpenApi)
   const { paths } = (await described.inject('/openapi.json')).json()
   const { options } = paths['/lamps/{id}/-actions/modes']
-  t.same([options.requestBody, options.responses[412]], [undefined, undefined])
+  t.strictSame([options.requestBody, options.responses[412]], [undefined, undefined])
   t.notMatch(JSON.stringify(options.parameters), /If-?Match/i)
 })
 
@@ -77,7 +77,7 @@ t.test('idPattern holds where a resource has no pattern of its own', async (t) =
   const statuses: number[] = []
   for (const path of ['/lamps/a', '/lamps/a1', '/bulbs/1', '/bulbs/a'])
     statuses.push((await api.get(path)).statusCode)
-  t.same(statuses, [200, 404, 200, 404])
+  t.strictSame(statuses, [200, 404, 200, 404])
 })
 
 t.test('an error document has the status and the meta that were chosen', async (t) => {
@@ -91,8 +91,8 @@ t.test('an error document has the status and the meta that were chosen', async (
   })
   const batch = await api.atomic([{ op: 'remove', ref: { type: 'lamps', id: '409' } }])
   for (const { statusCode, document } of [await api.delete('/lamps/409'), batch]) {
-    t.same([statusCode, document.meta], [409, { left: '5' }])
-    t.same(
+    t.strictSame([statusCode, document.meta], [409, { left: '5' }])
+    t.strictSame(
       document.errors?.map(({ status }) => status),
       ['422', '403'],
     )
@@ -107,8 +107,11 @@ t.test("the API's jsonapi meta is in every document", async (t) => {
     resources: [lamps({ actions: { test: action({ handler }) } })],
   })
   for (const path of ['/lamps/a', '/lamps/a?bad=1', '/nowhere'])
-    t.same((await api.get(path)).document.jsonapi, { version: '1.1', meta: { build: 7 } })
-  t.same((await api.post('/lamps/-actions/test')).document.jsonapi?.meta, { build: 7, beta: true })
+    t.strictSame((await api.get(path)).document.jsonapi, { version: '1.1', meta: { build: 7 } })
+  t.strictSame((await api.post('/lamps/-actions/test')).document.jsonapi?.meta, {
+    build: 7,
+    beta: true,
+  })
 })
 
 t.test('start-up refuses malformed options', async (t) => {

@@ -107,7 +107,7 @@ for (const [name, [auditOptions, memoOptions]] of Object.entries(SET_UPS)) {
     t.match(await site.why('south', south + 1), { by: 'clerk of south', reason: 'south why' })
     await site.send('north', 'POST', '/memos/1/-actions/restore')
     await site.send('south', 'POST', `/memos/${south + 1}/-actions/restore`)
-    t.same(site.trashedBy, ['clerk of north', 'clerk of south'])
+    t.strictSame(site.trashedBy, ['clerk of north', 'clerk of south'])
 
     await site.app.jsonapi.service({ em: site.emOf('north') }).trash('memos', 2, { reason: 'job' })
     const em = site.emOf('south')
@@ -115,8 +115,8 @@ for (const [name, [auditOptions, memoOptions]] of Object.entries(SET_UPS)) {
     await runSql(url, `update ${table} set deleted_at = '2020-01-01Z' where id = ${south + 3}`)
     await until('the timer has purged', async () => (await site.log('south')).includes('purge'))
 
-    t.same(await site.log('north'), ['trash north why', 'restore', 'trash job'])
-    t.same(await site.log('south'), ['trash south why', 'restore', 'trash', 'purge'])
+    t.strictSame(await site.log('north'), ['trash north why', 'restore', 'trash job'])
+    t.strictSame(await site.log('south'), ['trash south why', 'restore', 'trash', 'purge'])
     t.equal((await site.send('south', 'GET', '/entries')).document.meta.total, 4)
   })
 }
@@ -125,14 +125,14 @@ t.test('em.remove() logs to the schema that the entity came from', async (t) => 
   const site = await start(t, { schema: 'public', tenant: 'schema' }, { schema: '*' })
   const em = site.emOf('north')
   await em.remove(await em.findOneOrFail(site.Memo, 1, { schema: 'south' })).flush()
-  t.same([await site.log('north'), await site.log('south')], [[], ['trash']])
+  t.strictSame([await site.log('north'), await site.log('south')], [[], ['trash']])
 })
 
 t.test("a job for all tenants logs to each row's own", async (t) => {
   const site = await start(t, { tenant: firmOf, tenantProperty: 'firm' }, byColumn)
   await runSql(url, `update memo set deleted_at = '2020-01-01Z' where id in (1, 11, 12)`)
   await site.app.jsonapi.service({ em: site.emOf() }).purge()
-  t.same([await site.log('north'), await site.log('south')], [['purge'], ['purge', 'purge']])
+  t.strictSame([await site.log('north'), await site.log('south')], [['purge'], ['purge', 'purge']])
 })
 
 t.test(
@@ -142,7 +142,7 @@ t.test(
     await site.trash('north', 1)
     await site.send('south', 'POST', '/memos/1/-actions/restore')
     await site.trash('south', 1)
-    t.same(site.trashedBy, [null])
+    t.strictSame(site.trashedBy, [null])
     t.match(await site.why('north', 1), { by: null, reason: null })
     t.match(await site.why('south', 1), { by: 'clerk of south' })
   },
@@ -169,11 +169,11 @@ t.test(
     }
     const em = site.emOf('north')
     await t.rejects(em.remove(em.getReference(site.Memo, 3)).flush(), /would mix/)
-    t.same(await runSql(url, 'select id from north.memo where deleted_at is null'), [
+    t.strictSame(await runSql(url, 'select id from north.memo where deleted_at is null'), [
       { id: 2 },
       { id: 3 },
     ])
-    t.same(await site.log('public'), ['trash public why'])
+    t.strictSame(await site.log('public'), ['trash public why'])
 
     await runSql(url, 'drop table public.memo, south.memo')
     t.equal((await site.trash('north', 2)).statusCode, 200, 'one schema alone mixes nothing')

@@ -55,12 +55,12 @@ const [ann, mod, root] = ['ann', 'mod', 'root'].map((handle) => api.as({ handle 
 ]
 
 t.test('auth.banCascade says what a ban hides', async (t) => {
-  t.same((await mod.action('accounts', 'ann', 'ban', { reason: 'Spam' })).document.meta, {
+  t.strictSame((await mod.action('accounts', 'ann', 'ban', { reason: 'Spam' })).document.meta, {
     counts: { notes: 1 },
   })
-  t.same(idsOf(await api.get('/notes')), [2])
+  t.strictSame(idsOf(await api.get('/notes')), [2])
   assertError(t, await ann.get('/notes'), { status: 403, code: 'user-banned' })
-  t.same(
+  t.strictSame(
     await query(orm, 'select handle, blocked_by_handle from account where blocked_at is not null'),
     [{ handle: 'ann', blocked_by_handle: 'mod' }],
   )
@@ -69,7 +69,7 @@ t.test('auth.banCascade says what a ban hides', async (t) => {
   assertError(t, await mod.delete('/accounts/root'), { status: 403, code: 'account-protected' })
   t.equal((await root.delete('/accounts/mod')).statusCode, 204)
   await root.action('accounts', 'ann', 'unban')
-  t.same(idsOf(await api.get('/notes')), [1, 2])
+  t.strictSame(idsOf(await api.get('/notes')), [1, 2])
 })
 
 t.test('a wrong name stops start-up', async (t) => {

@@ -129,15 +129,15 @@ t.test('a ban records when, who and why, and hides the content', async (t) => {
   })
   const { banned_at: at, ...rest } = await stored()
   t.ok(Math.abs(new Date(at).getTime() - Date.now()) < 600_000)
-  t.same(rest, { banned_by: '3', ban_reason: 'Spam', deleted_at: null })
-  t.same(await shown(), { posts: [2], comments: [3] })
-  t.same(await query(orm, 'select action, subject_id, actor_id, reason from audit_events'), [
+  t.strictSame(rest, { banned_by: '3', ban_reason: 'Spam', deleted_at: null })
+  t.strictSame(await shown(), { posts: [2], comments: [3] })
+  t.strictSame(await query(orm, 'select action, subject_id, actor_id, reason from audit_events'), [
     { action: 'ban', subject_id: '1', actor_id: '3', reason: 'Spam' },
   ])
 
-  t.same((await unban()).document.meta, { counts: { posts: 2, comments: 2 }, skipped: [] })
-  t.same(await stored(), UNBANNED)
-  t.same(await shown(), EVERYTHING)
+  t.strictSame((await unban()).document.meta, { counts: { posts: 2, comments: 2 }, skipped: [] })
+  t.strictSame(await stored(), UNBANNED)
+  t.strictSame(await shown(), EVERYTHING)
 })
 
 t.test('it needs a reason of up to 500 characters', async (t) => {
@@ -147,13 +147,13 @@ t.test('it needs a reason of up to 500 characters', async (t) => {
   })
   for (const reason of ['', '  ', null, 'x'.repeat(501), 5, 'a\0b']) {
     const { statusCode, document } = await ban(1, staff, reason)
-    t.same(
+    t.strictSame(
       [[400, 422].includes(statusCode), document.errors?.[0]?.source?.pointer],
       [true, '/meta/reason'],
       JSON.stringify(reason).slice(0, 20),
     )
   }
-  t.same(await stored(), UNBANNED)
+  t.strictSame(await stored(), UNBANNED)
   await ban(1, staff, '😀'.repeat(500))
   t.equal((await stored()).ban_reason, '😀'.repeat(500))
 })
@@ -198,17 +198,17 @@ t.test('a protected account is safe on every path', async (t) => {
       .transactional(async (em) => void em.remove(await em.findOneOrFail(User, 4 as never))),
     /protected/,
   )
-  t.same([await stored(2), await stored(4)], [UNBANNED, UNBANNED])
+  t.strictSame([await stored(2), await stored(4)], [UNBANNED, UNBANNED])
 })
 
 t.test("a hook can drop the host's sessions, and its failure undoes the ban", async (t) => {
   hooks.afterBan = () => Promise.reject(new Error('The session store is down.'))
   assertError(t, await ban(), { status: 500 })
-  t.same([await stored(), await shown()], [UNBANNED, EVERYTHING])
+  t.strictSame([await stored(), await shown()], [UNBANNED, EVERYTHING])
   const dropped: unknown[] = []
   hooks.afterBan = ({ record, reason, user }) => dropped.push([record.id, reason, user.id])
   await ban()
-  t.same(dropped, [[1, 'Spam', 3]])
+  t.strictSame(dropped, [[1, 'Spam', 3]])
 })
 
 t.test('unban brings back exactly what the ban hid', async (t) => {
@@ -216,22 +216,22 @@ t.test('unban brings back exactly what the ban hid', async (t) => {
   await ban()
   await api.as(staff).action('comments', 1, 'trash')
   await unban()
-  t.same(await shown(), { posts: [1, 2], comments: [2, 3] })
+  t.strictSame(await shown(), { posts: [1, 2], comments: [2, 3] })
 })
 
 t.test('unban leaves a row whose value was taken in the trash, and lists it', async (t) => {
   await ban()
   await api.as(other).update('posts', 2, { attributes: { slug: 'mine' } })
   const { statusCode, document } = await unban()
-  t.same(
+  t.strictSame(
     [statusCode, document.meta?.skipped],
     [200, [{ type: 'posts', id: '1', fields: ['slug'] }]],
   )
-  t.same(await shown(), { posts: [2, 3], comments: [1, 3] })
+  t.strictSame(await shown(), { posts: [2, 3], comments: [1, 3] })
   await api.as(staff).post('/posts/1/-actions/restore', {
     data: { type: 'posts', id: '1', attributes: { slug: 'free' } },
   })
-  t.same(await shown(), EVERYTHING)
+  t.strictSame(await shown(), EVERYTHING)
 })
 
 t.test('a ban holds on the next request, on every instance', async (t) => {
@@ -254,13 +254,15 @@ t.test('a ban holds on the next request, on every instance', async (t) => {
 
 t.test('an exempt action hears an appeal, but cannot make content', async (t) => {
   await ban()
-  t.same((await api.as(owner).post('/users/-actions/appeal')).document.meta, { about: 'Spam' })
+  t.strictSame((await api.as(owner).post('/users/-actions/appeal')).document.meta, {
+    about: 'Spam',
+  })
   assertError(t, await api.as(owner).post('/users/-actions/rant'), {
     status: 403,
     code: 'user-banned',
   })
   const exempt = await serve(t, orm, { ...options, route: { config: { allowBanned: true } } })
-  t.same(idsOf(await exempt.api.as(owner).get('/posts')), [2])
+  t.strictSame(idsOf(await exempt.api.as(owner).get('/posts')), [2])
 })
 
 t.test('tokens from before a ban stay dead, and a login in the same second works', async (t) => {
@@ -307,7 +309,7 @@ t.test('a write that a ban overtakes is refused', async (t) => {
   t.equal((await ban()).statusCode, 200)
   release()
   assertError(t, await writing, { status: 403, code: 'user-banned' })
-  t.same(await query(orm, "select id from posts where name = 'Late'"), [])
+  t.strictSame(await query(orm, "select id from posts where name = 'Late'"), [])
 })
 
 t.test('a ban waits for a write that is already stored, and hides it too', async (t) => {
@@ -328,8 +330,8 @@ t.test('a ban waits for a write that is already stored, and hides it too', async
     ).length === 0
   );
   release()
-  t.same([(await writing).statusCode, (await banning).statusCode], [201, 200])
-  t.same((await shown()).posts, [2])
+  t.strictSame([(await writing).statusCode, (await banning).statusCode], [201, 200])
+  t.strictSame((await shown()).posts, [2])
 })
 
 t.test('a user trashes their account, staff ban it, an admin erases it', async (t) => {
@@ -343,12 +345,12 @@ t.test('a user trashes their account, staff ban it, an admin erases it', async (
 
   await api.as(staff).action('users', 1, 'trash')
   await unban()
-  t.same(await shown(), { posts: [2], comments: [3] }, 'the trash still hides the content')
+  t.strictSame(await shown(), { posts: [2], comments: [3] }, 'the trash still hides the content')
 
   assertError(t, await api.as(staff).action('users', 1, 'force-delete'), { status: 403 })
   t.equal((await api.as(admin).action('users', 1, 'force-delete')).statusCode, 204)
   await assertMissing(t, api, 'users', 1)
-  t.same(
+  t.strictSame(
     await query(
       orm,
       'select (select array_agg(id) from posts) as posts, (select array_agg(id) from comments) as comments',
@@ -362,15 +364,15 @@ t.test('erasing a moderator leaves their bans standing', async (t) => {
   t.equal((await api.as(admin).action('users', 3, 'force-delete')).statusCode, 204)
   t.match(await stored(), { banned_by: '3', ban_reason: 'Spam' })
   await api.as(admin).action('users', 1, 'unban')
-  t.same(await shown(), EVERYTHING)
+  t.strictSame(await shown(), EVERYTHING)
 })
 
 t.test('a job bans and unbans through the service', async (t) => {
-  t.same(await app.jsonapi.service({ actor: 3 }).ban(1, { reason: 'Spam' }), {
+  t.strictSame(await app.jsonapi.service({ actor: 3 }).ban(1, { reason: 'Spam' }), {
     counts: { posts: 2, comments: 2 },
   })
   t.match(await stored(), { banned_by: '3' })
   await t.rejects(app.jsonapi.service({ actor: staff }).ban(3, { reason: 'Spam' }), /themselves/)
   await app.jsonapi.service().unban(1)
-  t.same(await shown(), EVERYTHING)
+  t.strictSame(await shown(), EVERYTHING)
 })

@@ -189,12 +189,12 @@ t.test('a scope picks the rows that em.find picks', async (t) => {
     [{ score: 1 }, { open: false }],
   ])
   for (const make of [...everywhere, ...ownForms, () => 3])
-    t.same(await served(make), await found(make), show(make))
+    t.strictSame(await served(make), await found(make), show(make))
 })
 
 t.test('so does an ORM filter', async (t) => {
   for (const make of everywhere)
-    t.same(await served(() => true, make), await found(make), show(make))
+    t.strictSame(await served(() => true, make), await found(make), show(make))
 })
 
 t.test('so do random combinations', async (t) => {
@@ -215,7 +215,7 @@ t.test('so do random combinations', async (t) => {
   }))
   for (const where of fc.sample(condition, { seed: 4, numRuns: 100 })) {
     const make = (): object => structuredClone(where) as object
-    t.same(
+    t.strictSame(
       await served(make),
       await found(make),
       inspect(where, { depth: 20, breakLength: Infinity, compact: true }),
@@ -224,13 +224,13 @@ t.test('so do random combinations', async (t) => {
 })
 
 t.test('$size counts the members', async (t) => {
-  t.same(await served(() => ({ labels: { $size: 0 } })), [4, 6])
-  t.same(await served(() => ({ labels: { $size: { $gte: 2 } } })), [1])
+  t.strictSame(await served(() => ({ labels: { $size: 0 } })), [4, 6])
+  t.strictSame(await served(() => ({ labels: { $size: { $gte: 2 } } })), [1])
 })
 
 t.test('where em.find would match every row by accident, a scope matches none', async (t) => {
-  t.same(await served(() => ({ $or: [] })), [])
-  t.same(await served(() => false), [])
+  t.strictSame(await served(() => ({ $or: [] })), [])
+  t.strictSame(await served(() => false), [])
   for (const answer of [undefined, null, { $and: [undefined] }, { typo: 1 }]) {
     scope = () => answer
     assertError(t, await api.get('/docs'), { status: 500 })

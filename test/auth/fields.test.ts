@@ -70,11 +70,11 @@ t.test('a field may be seen on every record, on some, or on none', async (t) => 
     [owner, ['b', null]],
     [staff, ['b', 'a']],
   ] as const) {
-    t.same(
+    t.strictSame(
       attribute((await api.as(caller).get('/posts?fields[posts]=note')).document.data, 'note'),
       notes,
     )
-    t.same(
+    t.strictSame(
       attribute((await api.as(caller).get('/users?include=posts')).document.included, 'note'),
       notes,
     )
@@ -91,12 +91,12 @@ t.test(
     ])
       assertError(t, await api.as(owner).get(path), { status: 403 })
     const { data, included }: any = (await api.as(owner).get('/posts?include=reviewer')).document
-    t.same(
+    t.strictSame(
       data.map(({ relationships }: any) => Object.keys(relationships)),
       [['author', 'reviewer'], ['author']],
     )
-    t.same(attribute(data, 'reviewerName'), ['Staff', null])
-    t.same(attribute(included, 'name'), ['Staff'])
+    t.strictSame(attribute(data, 'reviewerName'), ['Staff', null])
+    t.strictSame(attribute(included, 'name'), ['Staff'])
     t.notMatch((await api.as(owner).get('/users/2?include=posts.reviewer')).body, /Admin/)
   },
 )
@@ -119,7 +119,9 @@ t.test('only who sees a field on every record may sort or filter by it', async (
 
 t.test('a write-only field is stored and never shown', async (t) => {
   const response = await api.as(owner).update('users', 1, { attributes: { password: 'hunter2' } })
-  t.same(await query(orm, 'select password from users where id = 1'), [{ password: 'hunter2' }])
+  t.strictSame(await query(orm, 'select password from users where id = 1'), [
+    { password: 'hunter2' },
+  ])
   for (const { body } of [response, await api.as(staff).get('/users')])
     t.notMatch(body, /password|hunter2/)
   assertError(t, await api.as(staff).get('/users?fields[users]=password'), { status: 400 })
@@ -129,7 +131,7 @@ t.test('writable may depend on the caller and the record', async (t) => {
   const refused = await api
     .as(other)
     .update('posts', 1, { attributes: { name: 'Taken', draft: true } })
-  t.same(
+  t.strictSame(
     [refused.statusCode, refused.document.errors?.map(({ source }) => source?.pointer)],
     [403, ['/data/attributes/name', '/data/attributes/draft']],
   )
@@ -140,7 +142,7 @@ t.test('writable may depend on the caller and the record', async (t) => {
   )
   await api.as(owner).update('posts', 1, { attributes: { name: 'Renamed' } })
   await api.as(staff).update('posts', 1, { attributes: { draft: true } })
-  t.same(await query(orm, 'select name, draft from posts where id = 1'), [
+  t.strictSame(await query(orm, 'select name, draft from posts where id = 1'), [
     { name: 'Renamed', draft: true },
   ])
 })
@@ -169,7 +171,7 @@ t.test('or hold on create only', async (t) => {
     200,
     'an unchanged value passes',
   )
-  t.same(await query(orm, 'select slug, reviewer_id from posts where id = 100'), [
+  t.strictSame(await query(orm, 'select slug, reviewer_id from posts where id = 100'), [
     { slug: 'new', reviewer_id: 3 },
   ])
 })

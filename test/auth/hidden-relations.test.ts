@@ -172,7 +172,8 @@ t.test('these give the rows of em.find', async (t) => {
     [{ home: null }, [2, 3, 4]],
     [{ $not: { home: null } }, [1]],
   ]
-  for (const [where, ids] of cases) t.same(await both(where), [ids, ids], JSON.stringify(where))
+  for (const [where, ids] of cases)
+    t.strictSame(await both(where), [ids, ids], JSON.stringify(where))
 })
 
 t.test('a relation in a JSON embeddable is followed, but not to a hidden row', async (t) => {
@@ -197,11 +198,11 @@ t.test('a relation in a JSON embeddable is followed, but not to a hidden row', a
   for (const place of places) {
     for (const [where, ids] of cases) {
       scope = place(where)
-      t.same(await listed('/ships'), ids, JSON.stringify(scope))
+      t.strictSame(await listed('/ships'), ids, JSON.stringify(scope))
     }
   }
-  t.same(await both({ entry: { foundFault: { grave: true }, note: 'seen' } }), [[1], [1]])
-  t.same(await both({ entry: { foundFault: { grave: true }, note: 'missed' } }), [[], []])
+  t.strictSame(await both({ entry: { foundFault: { grave: true }, note: 'seen' } }), [[1], [1]])
+  t.strictSame(await both({ entry: { foundFault: { grave: true }, note: 'missed' } }), [[], []])
 })
 
 t.test('a scope through a list of embeddables is refused, with a remedy that works', async (t) => {
@@ -227,7 +228,7 @@ t.test('a scope through a list of embeddables is refused, with a remedy that wor
     )
   }
   scope = { list: { $contains: [{ found_fault_id: 1 }] } }
-  t.same(idsOf((await api.get('/surveys')).document.data), [91])
+  t.strictSame(idsOf((await api.get('/surveys')).document.data), [91])
 })
 
 t.test('a hidden target in an embedded attribute answers as a missing one', async (t) => {
@@ -294,38 +295,38 @@ t.test('a hidden target in an embedded attribute answers as a missing one', asyn
   }
   const withFault = { find: { kind: 'Leak', fault: { id: 1, grave: false } } }
   assertError(t, await api.create('surveys', { attributes: withFault }), { status: 404 })
-  t.same(await sql('select count(*)::int from survey'), [{ count: 5 }])
+  t.strictSame(await sql('select count(*)::int from survey'), [{ count: 5 }])
 })
 
 t.test('a strict filter holds on the inverse side of a one-to-one', async (t) => {
   strictOn = true
   t.teardown(() => void (strictOn = false))
-  t.same(await both({}), [[1], [1]])
+  t.strictSame(await both({}), [[1], [1]])
 })
 
 t.test('a hidden row neither matches nor counts as missing', async (t) => {
-  t.same(await both({ faults: { $some: { grave: true } } }), [[1], [1, 2, 3]])
-  t.same(await both({ faults: { grave: null } }), [[4], [2, 3, 4]])
+  t.strictSame(await both({ faults: { $some: { grave: true } } }), [[1], [1, 2, 3]])
+  t.strictSame(await both({ faults: { grave: null } }), [[4], [2, 3, 4]])
 })
 
 t.test('an undefined that the ORM ignores opens no rows', async (t) => {
   orm.config.set('ignoreUndefinedInQuery', true)
   t.teardown(() => orm.config.set('ignoreUndefinedInQuery', false))
-  t.same(await both({ $or: [{ licence: undefined }, { id: 1 }] }), [[1], [1]])
+  t.strictSame(await both({ $or: [{ licence: undefined }, { id: 1 }] }), [[1], [1]])
 })
 
 t.test("a formula reads the tenant's schema, and may hold a question mark", async (t) => {
   const values = async () =>
     ((await api.get('/berths?sort=deep')).document.data as any[]).map((each) => each.attributes)
   ;[scope, schema] = [{}, 'north']
-  t.same(await values(), [
+  t.strictSame(await values(), [
     { all: 2, deep: false },
     { all: 2, deep: true },
   ])
-  t.same(await listed('/berths?filter[all]=2'), [1, 2])
+  t.strictSame(await listed('/berths?filter[all]=2'), [1, 2])
   schema = 'south'
-  t.same(await values(), [{ all: 1, deep: false }])
-  t.same(await listed('/berths?filter[all]=2'), [])
+  t.strictSame(await values(), [{ all: 1, deep: false }])
+  t.strictSame(await listed('/berths?filter[all]=2'), [])
   scope = { all: 1, deep: false }
-  t.same(await listed('/berths'), [1])
+  t.strictSame(await listed('/berths'), [1])
 })

@@ -119,7 +119,7 @@ t.test(
   async (t) => {
     const asGuest = await call('GET', '/featured?campaign=1&fields[posts]=name')
     checkResponse(asGuest)
-    t.same(
+    t.strictSame(
       asGuest.json().data.map((each: any) => each.attributes),
       [{ name: 'Public' }],
     )
@@ -162,8 +162,8 @@ t.test('at picks a registration by its prefix', async (t) => {
       )
     },
   })
-  t.same((await app.inject('/pick?prefix=/old')).json().data.attributes, { name: 'One' })
-  t.same((await app.inject('/pick?prefix=/api/')).json().data.attributes, { title: 'One' })
+  t.strictSame((await app.inject('/pick?prefix=/old')).json().data.attributes, { name: 'One' })
+  t.strictSame((await app.inject('/pick?prefix=/api/')).json().data.attributes, { title: 'One' })
   t.throws(() => app.jsonapi.at('/new'), /Use one of: "\/old", "\/api"/)
 })
 
@@ -211,7 +211,7 @@ t.test(
   'errorHandler answers clients that accept JSON:API, and leaves the rest to its parent',
   async (t) => {
     const { status } = await failing(t)
-    t.same(
+    t.strictSame(
       [
         await status('/fail/own', JSON_API),
         await status('/fail/own', `text/html, ${JSON_API}`),
@@ -219,7 +219,7 @@ t.test(
       ],
       [409, 409, 409],
     )
-    t.same(
+    t.strictSame(
       [
         await status('/fail/own'),
         await status('/fail/own', 'application/json'),
@@ -237,7 +237,7 @@ t.test("or every client, with the plugin's mappers", async (t) => {
     ['own', 'mapped', 'secret', 'plain'].map((kind) => app.inject(`/fail/${kind}`)),
   )
   for (const response of responses) checkResponse(response)
-  t.same(
+  t.strictSame(
     responses.map(({ statusCode }) => statusCode),
     [409, 410, 500, 429],
   )
@@ -251,7 +251,7 @@ t.test('or those that a predicate picks', async (t) => {
   const { status } = await failing(t, {
     when: (request, error) => request.url.startsWith('/fail') && error instanceof OutOfStock,
   })
-  t.same(
+  t.strictSame(
     [
       await status('/fail/mapped'),
       await status('/fail/own', JSON_API),

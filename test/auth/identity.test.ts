@@ -99,7 +99,7 @@ t.test('credentials that do not hold are 401, even where a guest may read', asyn
       document,
       headers: { 'www-authenticate': challenge },
     } = await ask(api, { authorization })
-    t.same(
+    t.strictSame(
       [statusCode, document.errors?.[0]?.code, challenge],
       [401, 'invalid-token', 'Bearer error="invalid_token"'],
       name,
@@ -174,7 +174,7 @@ t.test("the host's @fastify/jwt options hold", async (t) => {
 
 t.test('without a users resource, the token is the user', async (t) => {
   const { app, api } = await withJwt(t, { formatUser: ({ sub }: any) => ({ account: sub }) }, {})
-  t.same(await caller(api, bearer(app.jwt.sign({ sub: 'elsewhere|7' }))), {
+  t.strictSame(await caller(api, bearer(app.jwt.sign({ sub: 'elsewhere|7' }))), {
     account: 'elsewhere|7',
   })
 })
@@ -201,7 +201,7 @@ t.test("the host's own authenticate needs no @fastify/jwt", async (t) => {
   })
   t.match(await caller(api, { 'x-key': 'id' }), { name: 'Owner' })
   t.match(await caller(api, { 'x-key': 'text' }), { name: 'Staff' })
-  t.same(await caller(api, { 'x-key': 'object' }), { id: 2, plan: 'gold' })
+  t.strictSame(await caller(api, { 'x-key': 'object' }), { id: 2, plan: 'gold' })
   t.equal(await caller(api), null)
   t.equal(await caller(api, { 'x-key': 'false' }), null)
   for (const key of ['unknown', 'foreign', 'missing'])

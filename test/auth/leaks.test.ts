@@ -22,11 +22,11 @@ t.beforeEach(() =>
 )
 
 t.test("a scope's $or and the trash both hold, and the trash has a scope of its own", async (t) => {
-  t.same(idsOf(await api.as(owner).get('/posts')), [1, 9103, 9105])
-  t.same(idsOf(await api.as(owner).get('/posts?filter[only-trashed]=true')), [2, 3])
-  t.same(idsOf(await api.as(other).get('/posts?filter[with-trashed]=true')), [1, 4, 9105])
-  t.same(idsOf(await api.as(staff).get('/posts?filter[only-trashed]=true')), [2, 3, 4])
-  t.same(
+  t.strictSame(idsOf(await api.as(owner).get('/posts')), [1, 9103, 9105])
+  t.strictSame(idsOf(await api.as(owner).get('/posts?filter[only-trashed]=true')), [2, 3])
+  t.strictSame(idsOf(await api.as(other).get('/posts?filter[with-trashed]=true')), [1, 4, 9105])
+  t.strictSame(idsOf(await api.as(staff).get('/posts?filter[only-trashed]=true')), [2, 3, 4])
+  t.strictSame(
     idsOf(
       await api.as(other).get('/posts?filter[name]=Live&filter[name]=Trashed&filter[name]=Draft'),
     ),
@@ -41,13 +41,13 @@ t.test('with-trashed widens the primary type only', async (t) => {
       .as(staff)
       .get('/posts?filter[with-trashed]=true&include=comments.quoted&withCount=comments')
   ).document
-  t.same(
+  t.strictSame(
     included.map(({ id }: any) => id),
     ['1', '3'],
   )
   t.match(data[0].relationships.comments, { data: [{ id: '1' }], meta: { count: 1 } })
   t.equal(included[0].relationships.quoted.data, null)
-  t.same(
+  t.strictSame(
     idsOf(
       await api.as(staff).get('/posts?filter[with-trashed]=true&filter[comments.name]=Trashed'),
     ),
@@ -66,7 +66,7 @@ t.test('a trashed target is 404 even for who sees it in the trash', async (t) =>
     }),
     { status: 404, pointer: '/data/1' },
   )
-  t.same(await query(orm, 'select * from lists_posts'), [])
+  t.strictSame(await query(orm, 'select * from lists_posts'), [])
 })
 
 t.test('a parent that the caller cannot see is not named as what hides a row', async (t) => {
@@ -90,18 +90,18 @@ t.test("a conflict on a row outside the caller's sight does not name it", async 
   await api.as(staff).action('users', 1, 'ban', { reason: 'Spam' })
   await api.as(staff).action('users', 1, 'restore')
   const unbanned = await api.as(staff).action('users', 1, 'unban')
-  t.same(unbanned.document.meta, { counts: { posts: 1, comments: 2 }, skipped: [] })
+  t.strictSame(unbanned.document.meta, { counts: { posts: 1, comments: 2 }, skipped: [] })
 })
 
 t.test(
   'meta.counts leaves out what the caller cannot see, and the audit log does not',
   async (t) => {
-    t.same((await api.as(other).action('users', 1, 'trash')).document.meta?.counts, {
+    t.strictSame((await api.as(other).action('users', 1, 'trash')).document.meta?.counts, {
       users: 1,
       posts: 1,
       comments: 2,
     })
-    t.same(await query(orm, 'select counts from audit_events'), [
+    t.strictSame(await query(orm, 'select counts from audit_events'), [
       { counts: { users: 1, posts: 2, comments: 2 } },
     ])
   },

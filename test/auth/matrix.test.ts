@@ -130,7 +130,7 @@ async function answers(
 }
 
 t.test('the matrix knows every route that is mounted', async (t) => {
-  t.same(
+  t.strictSame(
     [...new Set(probes.map(({ route }) => route))].sort(),
     [...mounted].sort(),
     'add a new endpoint to matrix-probes.ts',
@@ -161,12 +161,12 @@ for (const { name, user, sees, inTrash } of CALLERS) {
       for (const [index, probe] of [...refused, ...others].entries())
         if (found[index] !== expected.get(probe))
           t.equal(found[index], expected.get(probe), label(probe))
-      t.same(
+      t.strictSame(
         refused.filter((probe) => !expected.get(probe)?.startsWith('4')).map(label),
         [],
         'none failed',
       )
-      t.same(
+      t.strictSame(
         [...new Set(found.join().match(/(?<="MARK-)\w+/g))].sort(),
         [...allowed].sort(),
         `the markers seen ${trash ? 'in' : 'outside'} the trash`,
@@ -177,7 +177,7 @@ for (const { name, user, sees, inTrash } of CALLERS) {
 }
 
 t.test('each route gave somebody a real answer', async (t) => {
-  t.same(
+  t.strictSame(
     [...mounted].filter((route) => !succeeded.has(route)),
     [],
   )

@@ -212,7 +212,7 @@ for (const [name, requests] of Object.entries(GUARDED)) {
       t.match(await request(api), { statusCode: 401, headers: { 'www-authenticate': 'Bearer' } })
       rules[name] = ({ user }) => nextTurn(user.id === 1)
       assertError(t, await request(api.as(staff)), { status: 403, code: 'forbidden' })
-      t.same(await contents(), before)
+      t.strictSame(await contents(), before)
       const { statusCode, method, url } = await request(api.as(owner))
       t.ok(statusCode < 300, `${method} ${url} is allowed`)
     }
@@ -275,7 +275,10 @@ t.test(
 
 t.test('list narrows the collection only', async (t) => {
   rules['posts.list'] = () => false
-  t.same([idsOf(await api.get('/posts/1')), idsOf(await api.get('/lists/1/posts'))], [[1], [1]])
+  t.strictSame(
+    [idsOf(await api.get('/posts/1')), idsOf(await api.get('/lists/1/posts'))],
+    [[1], [1]],
+  )
 })
 
 t.test('a bulk action judges each row, and one refusal stops all', async (t) => {
@@ -304,7 +307,7 @@ t.test(
         seen.push([name, record.id, related.map(({ id }: any) => id)]) > 0
     rules['lists.update'] = () => false
     t.equal((await api.as(owner).patch(MEMBERS, members(2))).statusCode, 204)
-    t.same(seen, [
+    t.strictSame(seen, [
       ['replace', 1, [2]],
       ['attach', 1, [2]],
       ['detach', 1, [1]],
@@ -337,8 +340,8 @@ t.test('a to-many write cannot move a row that the caller could not move by itse
     rules = { [name]: () => false }
     assertError(t, await take(1), { status: 403 })
   }
-  t.same(await contents(), before)
+  t.strictSame(await contents(), before)
   rules = { 'comments.update': isAuthor }
   t.equal((await take(1)).statusCode, 204)
-  t.same(idsOf(await api.as(other).get('/posts/1/comments')), [1])
+  t.strictSame(idsOf(await api.as(other).get('/posts/1/comments')), [1])
 })

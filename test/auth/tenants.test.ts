@@ -161,19 +161,19 @@ for (const [way, setUp] of Object.entries(WAYS)) {
         (await edit(tenant, 1)).status,
       ]),
     )
-    t.same(
+    t.strictSame(
       answers,
       turns.map((tenant) => (tenant === 'a' ? [[1, 5, 6], 200] : [[2], 404])),
       'concurrent requests keep to their own',
     )
 
-    t.same(idsOf(await send('a', 'GET', '/projects?filter[only-trashed]=true')), [3])
+    t.strictSame(idsOf(await send('a', 'GET', '/projects?filter[only-trashed]=true')), [3])
     t.equal((await send('a', 'POST', '/projects/4/-actions/restore')).status, 404)
     t.equal((await send('a', 'DELETE', '/projects/4/-actions/force-delete')).status, 404)
-    t.same((await send('a', 'DELETE', '/projects/-actions/purge')).document.meta.counts, {
+    t.strictSame((await send('a', 'DELETE', '/projects/-actions/purge')).document.meta.counts, {
       projects: 1,
     })
-    t.same(
+    t.strictSame(
       await query(orm, 'select id from project where deleted_at is not null'),
       [{ id: 4 }],
       'restore and purge lift the trash filter only',
@@ -188,11 +188,11 @@ const asPerson = (path: string, person = '1') =>
 t.test(
   'a row goes with the filtered target of a required or strict to-one, as in em.find',
   async (t) => {
-    t.same(
+    t.strictSame(
       (await forTenant('a').find(Task, {}, { orderBy: { id: 'asc' } })).map((task: any) => task.id),
       [1, 4],
     )
-    t.same(idsOf(await api.get('/tasks')), [1, 4])
+    t.strictSame(idsOf(await api.get('/tasks')), [1, 4])
   },
 )
 
@@ -203,15 +203,15 @@ t.test("a membership that is trashed, or another tenant's, grants nothing", asyn
     ({ user }: any) => ({ grants: { $some: { person: { $in: [user] } } } }),
   ]) {
     scopes.projects = scope
-    t.same(idsOf(await asPerson('/projects')), [1])
+    t.strictSame(idsOf(await asPerson('/projects')), [1])
   }
 })
 
 t.test('trashing a parent does not lift what a scope says of it', async (t) => {
   scopes.tasks = () => ({ project: { embargo: null } })
-  t.same(idsOf(await api.get('/tasks')), [1, 4])
+  t.strictSame(idsOf(await api.get('/tasks')), [1, 4])
   await query(orm, "update project set embargo = 'until May', deleted_at = now() where id = 1")
-  t.same(idsOf(await api.get('/tasks')), [])
+  t.strictSame(idsOf(await api.get('/tasks')), [])
 })
 
 t.test(
@@ -224,19 +224,19 @@ t.test(
       asPerson('/tasks', '2'),
       api.get('/tasks'),
     ])
-    t.same([answers.map(idsOf), asked], [[[1], [4], []], 3])
+    t.strictSame([answers.map(idsOf), asked], [[[1], [4], []], 3])
   },
 )
 
 t.test('the user is looked up without filters', async (t) => {
-  t.same(idsOf(await asPerson('/people', '2')), [1])
+  t.strictSame(idsOf(await asPerson('/people', '2')), [1])
 })
 
 t.test('the service is under the filters of its EntityManager', async (t) => {
   await t.rejects(app.jsonapi.service({ em: forTenant('a') }).restore('projects', 4), {
     statusCode: 404,
   })
-  t.same((await app.jsonapi.service({ em: forTenant('b') }).restore('projects', 4)).counts, {
+  t.strictSame((await app.jsonapi.service({ em: forTenant('b') }).restore('projects', 4)).counts, {
     projects: 1,
   })
 })

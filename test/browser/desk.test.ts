@@ -125,7 +125,7 @@ t.test('an edit shows each refusal on its field, and ends in the history', async
   await tab.type('Slug', 'tpyo')
   await tab.notice('Saved')
   t.strictSame(await tab.items('History'), ['Updated by Moderator TIME Title from Tpyo to Typo'])
-  t.has((await read(`/posts/${post.id}`)).attributes, { title: 'Typo', publishedAt })
+  t.hasStrict((await read(`/posts/${post.id}`)).attributes, { title: 'Typo', publishedAt })
 })
 
 t.test("an edit never overwrites someone else's", async (t) => {
@@ -137,12 +137,12 @@ t.test("an edit never overwrites someone else's", async (t) => {
   await api.as(users.alice).request('PATCH', `/posts/${post.id}`, { body: { data } })
   await tab.type('Title', 'My title')
   t.match(await tab.alert(), 'Someone else has changed this')
-  t.has((await read(`/posts/${post.id}`)).attributes, theirs)
+  t.hasStrict((await read(`/posts/${post.id}`)).attributes, theirs)
   t.equal(await tab.field('Content').inputValue(), 'Their text')
   t.ok(await tab.dialog.getByText('They changed this to “Their title”.').isVisible())
   await tab.button('Save').click()
   await tab.notice('Saved')
-  t.has((await read(`/posts/${post.id}`)).attributes, { ...theirs, title: 'My title' })
+  t.hasStrict((await read(`/posts/${post.id}`)).attributes, { ...theirs, title: 'My title' })
 })
 
 t.test('the form has a control for each kind of field', async (t) => {
@@ -164,7 +164,9 @@ t.test('the form has a control for each kind of field', async (t) => {
 
   await service().trash('posts', from.id)
   await edit(pageOf('posts', from), () => tab.field('Published').fill('2030-01-02T09:00'))
-  t.has((await read(`/posts/${from.id}`)).attributes, { publishedAt: '2030-01-02T00:00:00.000Z' })
+  t.hasStrict((await read(`/posts/${from.id}`)).attributes, {
+    publishedAt: '2030-01-02T00:00:00.000Z',
+  })
   t.equal(await statusOf(from), 404, 'a trashed record is edited where it lies')
 
   const [review] = await read('/reviews')
@@ -207,7 +209,7 @@ t.test('the keyboard alone finds a deletion, and restores it under a new value',
   await keyboard.press('End')
   await keyboard.type('-2\n')
   t.equal(await tab.notice('Restored'), 'Restored 1 post.')
-  t.has((await read(`/posts/${old.id}`)).attributes, { slug: 'taken-2', deletedAt: null })
+  t.hasStrict((await read(`/posts/${old.id}`)).attributes, { slug: 'taken-2', deletedAt: null })
   t.ok(await tab.page.evaluate("document.querySelector('main').contains(document.activeElement)"))
 })
 

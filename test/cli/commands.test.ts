@@ -181,7 +181,7 @@ t.test('the output starts, permits nothing, and shows no secret once it is opene
   t.strictSame((await first('people')).attributes, { name: 'Ann' })
   t.strictSame((await first('posts')).attributes, { postType: 'essay' })
   t.strictSame((await first('exports')).attributes, { 'first name': 'a', größe: 'b', class: 'c' })
-  t.has(await first('votes'), {
+  t.hasStrict(await first('votes'), {
     attributes: { weight: 5 },
     relationships: { post: { data: { id: '3' } } },
   })
@@ -235,7 +235,8 @@ t.test('doctor --repair', async (t) => {
   await sql("update post set deleted_at = now() - interval '40 days' where id in (1, 3)")
   const { code, json } = await onServer('doctor --json')
   t.equal(code, 1)
-  t.has(json.findings[0], { code: 'live-under-hidden', rows: { type: 'comments', ids: ['1'] } })
+  t.hasStrict(json.findings[0], { code: 'live-under-hidden', rows: { type: 'comments' } })
+  t.strictSame(json.findings[0].rows.ids, ['1'])
   t.match(await onServer('doctor --repair --dry-run'), { code: 1, stdout: /hidden: 1 comments/ })
   t.match(await onServer('doctor --repair', 'n'), { code: 1, stderr: /Checking the rows/ })
   t.equal(await hidden(), 0)
@@ -276,12 +277,12 @@ t.test('purge', async (t) => {
 
 t.test('openapi', async (t) => {
   const { stdout } = await run('openapi --json --context absent')
-  t.has(JSON.parse(stdout), {
+  t.hasStrict(JSON.parse(stdout), {
     info: { title: 'blog', version: '2.1.0' },
     paths: { '/api/posts': {} },
   })
   t.equal((await onServer('openapi --out api/description.json')).code, 0)
-  t.has(JSON.parse(read('api/description.json')), {
+  t.hasStrict(JSON.parse(read('api/description.json')), {
     info: { title: 'By hand' },
     paths: { '/v2/posts': {} },
   })

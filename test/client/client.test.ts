@@ -256,7 +256,7 @@ await t.test('the example', async (t) => {
   await t.test('custom actions, the store and accounts', async (t) => {
     const { id } = (await write('Draft')).data
     t.type((await alice.posts.action('publish', { id })).data.publishedAt, 'string')
-    t.has((await alice.users.action('me', { method: 'GET' })).data, { name: 'Alice' })
+    t.hasStrict((await alice.users.action('me', { method: 'GET' })).data, { name: 'Alice' })
     const attributes = { domain: 'a.example.test', name: 'A' }
     const site = await alice.sites.create({ id: 'a', attributes }, { include: ['owner'] })
     t.equal(site.data.owner?.name, 'Alice')

@@ -105,7 +105,7 @@ t.test('a volatile field may be out of date in a whole resource, and only there'
   const { attributes, relationships } = moved.data
 
   const again = { ...data, attributes: { ...data.attributes, content: 'Moved' } }
-  t.has((await alice.patch('/posts/1', { data: again })).document.data, {
+  t.hasStrict((await alice.patch('/posts/1', { data: again })).document.data, {
     attributes,
     relationships,
   })

@@ -84,7 +84,7 @@ for (const [name, client] of Object.entries(drivers))
     )
     await client.saveWhole(id, 'Saved whole', () => commentOn(id))
     const { attributes, relationships } = await fetched(`/posts/${id}`)
-    t.has(attributes, { title: 'Edited', slug: name, content: 'Saved whole' }, 'saves whole')
+    t.hasStrict(attributes, { title: 'Edited', slug: name, content: 'Saved whole' }, 'saves whole')
     t.strictSame(
       [await tagsOf(id), relationships.comments.data.length],
       [TAGS, 1],
@@ -194,7 +194,7 @@ t.test("the data provider's other methods", async (t) => {
       id: 1,
       pagination: { page, perPage: 1 },
     })
-  t.has(await comments(2), { total: 2, data: [{ id: '2', parent: '1' }] }, 'cursor pages')
+  t.hasStrict(await comments(2), { total: 2, data: [{ id: '2', parent: '1' }] }, 'cursor pages')
   t.strictSame((await comments(3)).data, [])
 
   const { data } = await provider.create('reviews', { data: { rating: 3, post: '1' } })

@@ -169,7 +169,7 @@ t.test('a whole record does not erase what is write-only', async (t) => {
     document: { errors: [{ detail: 'Prefer: handling=lenient' }] },
   })
   t.equal((await save(album({ ...whole, note: null }), LENIENT)).statusCode, 200)
-  t.same(
+  t.strictSame(
     [await stored('title'), await stored('pin'), await stored('note')],
     ['Changed', '1234', 'Private'],
   )
@@ -211,7 +211,7 @@ t.test('a tag that compression has changed still counts', async (t) => {
     const tag = change(await tagOf())
     const again = await api.request('GET', '/albums/1', { headers: { 'if-none-match': tag } })
     const edit = () => save(album({ discs: index + 2 }), { 'if-match': tag })
-    t.same(
+    t.strictSame(
       [again.statusCode, (await edit()).statusCode, (await edit()).statusCode],
       [304, 200, 412],
       tag,
@@ -260,14 +260,14 @@ t.test('an action that would do nothing of what was sent says so', async (t) => 
 t.test('answers are private, unless the host says otherwise', async (t) => {
   const expected = { 'cache-control': 'private', vary: 'Accept, Authorization, Cookie' }
   const revalidated = await api.request('GET', '/albums/1', { headers: { 'if-none-match': '*' } })
-  t.has(revalidated, { statusCode: 304, headers: { ...expected, etag: await tagOf() } })
+  t.hasStrict(revalidated, { statusCode: 304, headers: { ...expected, etag: await tagOf() } })
   for (const path of ['/albums', '/albums/9', '/nothing'])
-    t.has((await api.get(path)).headers, expected)
+    t.hasStrict((await api.get(path)).headers, expected)
 
   const onRequest = async (_request, reply) =>
     void reply.headers({ 'cache-control': 'public, max-age=5', vary: 'X-Tenant, authorization' })
   const host = await serve(t, orm, { resources: resourcesWith(), auth: {}, route: { onRequest } })
-  t.has((await host.api.get('/albums')).headers, {
+  t.hasStrict((await host.api.get('/albums')).headers, {
     'cache-control': 'public, max-age=5',
     vary: 'X-Tenant, authorization, Accept',
   })
@@ -293,7 +293,7 @@ t.test("every route holds under the host's serializers and hooks", async (t) => 
   ]) {
     const { body, headers } = await app.inject(url!)
     t.ok(body.startsWith(start!) && !body.startsWith('{"result"'), url)
-    t.has(await app.inject({ method: 'HEAD', url }), {
+    t.hasStrict(await app.inject({ method: 'HEAD', url }), {
       statusCode: 200,
       body: '',
       headers: {
@@ -301,14 +301,14 @@ t.test("every route holds under the host's serializers and hooks", async (t) => 
         'content-type': headers['content-type'],
       },
     })
-    t.has(await app.inject({ method: 'PUT', url }), { statusCode: 405 })
+    t.hasStrict(await app.inject({ method: 'PUT', url }), { statusCode: 405 })
   }
   t.equal(
     (await app.inject({ method: 'POST', url: '/api/openapi.json' })).headers.allow,
     'GET, HEAD',
   )
   const { headers } = await app.inject('/api/albums/1')
-  t.has(
+  t.hasStrict(
     await app.inject({
       method: 'HEAD',
       url: '/api/albums/1',
@@ -334,7 +334,7 @@ t.test('a 304 tells caches what its 200 did, under compression too', async (t) =
     const { etag, vary } = (await app.inject({ url, headers: gzip })).headers
     t.equal(vary, 'Accept, accept-encoding')
     for (const method of ['GET', 'HEAD'] as const)
-      t.has(await app.inject({ method, url, headers: { ...gzip, 'if-none-match': etag } }), {
+      t.hasStrict(await app.inject({ method, url, headers: { ...gzip, 'if-none-match': etag } }), {
         statusCode: 304,
         body: '',
         headers: { etag, vary, 'cache-control': 'private' },

@@ -20,7 +20,7 @@ const resourcesFor = async (agent?: number, server = app) =>
 t.test('names and paths are those of the wire', async (t) => {
   const response = await describe(1)
   t.equal(response.headers['cache-control'], 'no-store')
-  t.has(response.json(), {
+  t.hasStrict(response.json(), {
     needsSignIn: false,
     userId: '1',
     usersType: 'agents',

@@ -155,18 +155,21 @@ t.test(
     update label set is_deleted = true where id = 'b'`)
     await act(CLERK, 'trash', 'labels/a')
     const unknown = { by: null, reason: null }
-    t.has(await deletions(CHIEF), [
+    t.hasStrict(await deletions(CHIEF), [
       { id: 'a', by: { id: '2' } },
       { id: '5', ...unknown },
       { id: 'b', at: null, ...unknown },
     ])
     t.strictSame(await bin(CHIEF, 'actor=2'), ['labels/a'])
-    t.has((await get(CHIEF, '/notes/5?filter[with-trashed]=true')).data.meta.trash, unknown)
+    t.hasStrict((await get(CHIEF, '/notes/5?filter[with-trashed]=true')).data.meta.trash, unknown)
 
     const unlogged = await serveWiki(t, orm, { api: { audit: undefined } })
     await unlogged.act(CLERK, 'trash', 'books/1', 'Spam')
     t.strictSame(await bin(CHIEF, '', unlogged), ['books/1', 'notes/5', 'labels/b', 'labels/a'])
-    t.has((await deletions(CHIEF, 'q=soup', unlogged))[0], { counts: { notes: 4 }, ...unknown })
+    t.hasStrict((await deletions(CHIEF, 'q=soup', unlogged))[0], {
+      counts: { notes: 4 },
+      ...unknown,
+    })
     t.strictSame(await bin(CHIEF, 'actor=2', unlogged), [])
     t.equal((await unlogged.get(CHIEF, '/console/overview.json')).activity, null)
   },
@@ -197,8 +200,8 @@ t.test('counting stops at a thousand rows, and their list is paged', async (t) =
     `insert into note (id, text, author_id, book_id) select n, 'Bulk', 4, 2 from generate_series(10, 1009) n`,
   )
   await act(BEN, 'trash', 'books/2')
-  t.has(await deletions(CHIEF), [{ counts: { notes: 1000 }, more: true }])
-  t.has(await deletions(BEN), [{ counts: { notes: 1000 }, more: false }])
+  t.hasStrict(await deletions(CHIEF), [{ counts: { notes: 1000 }, more: true }])
+  t.hasStrict(await deletions(BEN), [{ counts: { notes: 1000 }, more: false }])
   const first = await get(CHIEF, '/console/under.json?type=books&id=2')
   const second = await get(CHIEF, `/console/under.json?type=books&id=2&after=${first.next}`)
   t.equal(new Set([...first.rows, ...second.rows].map(nameOf)).size, 100)
@@ -224,7 +227,7 @@ t.test(
         ['ban', 'Cleo', 'First'],
       ],
     )
-    t.has((await deletions(CHIEF, 'q=second&actor=2'))[0], {
+    t.hasStrict((await deletions(CHIEF, 'q=second&actor=2'))[0], {
       kind: 'ban',
       title: 'Ann',
       reason: 'Second',
@@ -247,7 +250,7 @@ t.test('a ban that no attribute shows is in the bin of those who read it in the 
   const members = { attributes: { name: {} } }
   const site = await serveWiki(t, orm, { changes: { members } })
   await act(CHIEF, 'ban', 'members/3', 'Rude')
-  t.has(await deletions(CHIEF, '', site), [{ kind: 'ban', id: '3', reason: 'Rude' }])
+  t.hasStrict(await deletions(CHIEF, '', site), [{ kind: 'ban', id: '3', reason: 'Rude' }])
   t.strictSame((await record(CHIEF, 'notes', 2, site)).causes.map(nameOf), ['banned members/3'])
   t.strictSame(await bin(BEN, '', site), [], 'without the log')
   const entries = { scope: () => ({ subjectId: { $ne: '3' } }) }
@@ -270,7 +273,7 @@ t.test("the overview counts by the caller's days, and foresees the purge", async
     return activity.filter(({ trash }: any) => trash > 0)
   }
   t.strictSame(await busy(CHIEF, 'UTC'), [{ day: daysAgo(3), trash: 3, restore: 1, ban: 1 }])
-  t.has(await busy(CHIEF, 'Asia/Kolkata'), [{ day: daysAgo(2) }])
+  t.hasStrict(await busy(CHIEF, 'Asia/Kolkata'), [{ day: daysAgo(2) }])
   t.strictSame(await busy(SAM, ''), [{ day: daysAgo(3), trash: 1, restore: 0, ban: 0 }])
 
   const { purge } = await get(CHIEF, '/console/overview.json')
@@ -279,7 +282,7 @@ t.test("the overview counts by the caller's days, and foresees the purge", async
     { type: 'notes', count: 1, overdue: 1, anonymizes: false },
   ])
   t.strictSame(await bin(CHIEF, `purgeBefore=${purge.before}`), ['books/1', 'notes/3'])
-  t.has((await get(SAM, '/console/overview.json')).purge.types, [{ count: 1 }, { count: 0 }])
+  t.hasStrict((await get(SAM, '/console/overview.json')).purge.types, [{ count: 1 }, { count: 0 }])
 })
 
 t.test('the blocked purges are those of a dry run, and nothing is removed', async (t) => {
@@ -300,7 +303,7 @@ t.test('the blocked purges are those of a dry run, and nothing is removed', asyn
   await run(
     `insert into book (id, title, owner_id, deleted_at) select n, 'Old', 3, now() - interval '30 days' from generate_series(10, 70) n`,
   )
-  t.has(await get(CHIEF, '/console/blocked.json'), { blocked: [{ id: '2' }], partial: true })
+  t.hasStrict(await get(CHIEF, '/console/blocked.json'), { blocked: [{ id: '2' }], partial: true })
 })
 
 t.test('a bad parameter is a 400 that names it', async (t) => {
@@ -338,12 +341,13 @@ t.test(
       form.map(({ name }: any) => name),
       ['code', 'title', 'secret', 'owner'],
     )
-    t.has(form, [
+    t.hasStrict(form, [
       { value: 'text', schema: { minLength: 2, maxLength: 20 }, nullable: false, writeOnly: false },
       {},
       { nullable: true },
-      { kind: 'to-one', types: ['members'], nullable: false },
+      { kind: 'to-one', nullable: false },
     ])
+    t.strictSame(form[3].types, ['members'])
     t.strictSame(search, ['code', 'title', 'secret', 'owner.name'])
     t.strictSame((await books(ANN)).search, ['code', 'title', 'owner.name'])
     const group = search.map(
@@ -355,9 +359,9 @@ t.test(
       serveWiki(t, orm, { console: { resources: { books: settings } } })
     const site = await settled({ title: 'secret', search: ['secret'] })
     await trashSome()
-    t.has(await deletions(CHIEF, 'q=saffron', site), [{ title: 'saffron' }])
+    t.hasStrict(await deletions(CHIEF, 'q=saffron', site), [{ title: 'saffron' }])
     t.strictSame(await bin(CHIEF, 'q=recipes', site), [])
-    t.has(await deletions(ANN, '', site), [{ title: 'Recipes' }])
+    t.hasStrict(await deletions(ANN, '', site), [{ title: 'Recipes' }])
     t.strictSame((await books(ANN, site)).search, [])
     await t.rejects(settled({ title: 'nope' }), /resources\.books.*Use one of code, title/)
     await t.rejects(settled({ search: ['owner.role'] }), /"owner\.role" cannot be searched/)
@@ -437,7 +441,8 @@ t.test(
     t.strictSame(await writable(ANN, '/books/1?withActions=true'), ['code', 'title'])
     t.strictSame(await writable(BEN, '/books/1?withActions=true'), [])
     const trashed = await send(ANN, 'POST', '/notes/5/-actions/trash?withActions=true')
-    t.has(trashed.json().data.meta, { actions: ['restore'], writable: ['text'] })
+    t.strictSame(trashed.json().data.meta.actions, ['restore'])
+    t.strictSame(trashed.json().data.meta.writable, ['text'])
     t.equal((await get(ANN, '/books/1?withActions=true&include=notes')).included[0].meta, undefined)
     t.strictSame(
       (await get(ANN, '/books/1/notes?withActions=true')).data.map(

@@ -4,6 +4,7 @@ import t from 'tap'
 import { ALL_LIVE, Book, gate, identifiers, Label, libraryOrm, openLibrary } from './library.js'
 
 const orm = await libraryOrm(t)
+const REFUSAL = { statusCode: 409, errors: [{ code: 'on-hold' }] }
 const refuse = () => Promise.reject(new JsonApiError({ status: 409, code: 'on-hold' }))
 const HOOKS = [
   'beforeTrash',
@@ -31,7 +32,7 @@ t.test(
     await sue.action('writers', 1, 'force-delete', { reason: 'Erasure' })
 
     const rows = await sql('select * from audit_events order by id')
-    t.same(Object.keys(rows[0]), [
+    t.strictSame(Object.keys(rows[0]), [
       'id',
       'action',
       'subject_type',
@@ -41,7 +42,7 @@ t.test(
       'counts',
       'created_at',
     ])
-    t.same(
+    t.strictSame(
       rows.map((row) => Object.values(row).slice(1, -1)),
       [
         ['trash', 'books', '1', '1', reason, { books: 1, chapters: 3 }],
@@ -69,7 +70,7 @@ t.test('an entry that cannot be written undoes the operation', async (t) => {
   await sql("alter table audit_events add constraint broken check (action <> 'trash')")
   t.teardown(() => sql('alter table audit_events drop constraint broken'))
   assertError(t, await ann.delete('/books/1'), { status: 500 })
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
 })
 
 t.test('the restore policy sees who trashed the row', async (t) => {
@@ -92,7 +93,7 @@ t.test('the restore policy sees who trashed the row', async (t) => {
   const unaudited = await openLibrary(t, orm, { books, audit: undefined })
   await unaudited.ann.delete('/books/1')
   assertError(t, await unaudited.ann.action('books', 1, 'restore'), { status: 403 })
-  t.same(await unaudited.audit(), [])
+  t.strictSame(await unaudited.audit(), [])
 })
 
 t.test('hooks run around each operation, for the rows that it names and changes', async (t) => {
@@ -107,7 +108,7 @@ t.test('hooks run around each operation, for the rows that it names and changes'
   const { sue } = await openLibrary(t, orm, { books: { hooks }, chapters: { hooks } })
   for (const action of ['trash', 'trash', 'restore', 'restore', 'force-delete'])
     await sue.action('books', 1, action, { reason: action })
-  t.same(calls, [
+  t.strictSame(calls, [
     ['beforeTrash', 'One', 'trash', 3, undefined, 3],
     ['afterTrash', 'One', 'trash', 3, 3, 2],
     ['beforeRestore', 'One', 'restore', 3, undefined, 2],
@@ -146,8 +147,8 @@ t.test('any hook can refuse, which undoes everything and announces nothing', asy
     for (refusing of [`before${name}`, 'cascaded', `after${name}`])
       assertError(t, await sue.action('books', id, action), { status: 409, code: 'on-hold' })
   }
-  t.same([await state(), await rows('label'), await audit()], before)
-  t.same(announced, [])
+  t.strictSame([await state(), await rows('label'), await audit()], before)
+  t.strictSame(announced, [])
 })
 
 t.test('a before hook can clear what would block a force delete', async (t) => {
@@ -166,7 +167,7 @@ t.test("the ORM's delete events tell of the named rows", async (t) => {
     .registerSubscriber({ afterDelete: ({ entity }: any) => void deleted.push(entity.title) })
   await sue.action('books', 1, 'trash')
   await sue.action('books', 1, 'force-delete')
-  t.same(deleted, ['One'])
+  t.strictSame(deleted, ['One'])
 })
 
 t.test(
@@ -188,7 +189,7 @@ t.test(
       audit: undefined,
     })
     t.equal((await ann.delete('/books/2')).statusCode, 204)
-    t.same(seen, [
+    t.strictSame(seen, [
       '1 2T 3',
       {
         action: 'trash',
@@ -219,7 +220,7 @@ t.test('a retried transaction runs its hooks again, and announces once', async (
     hooks: { committed: () => calls.push('committed') },
   })
   t.equal((await ann.delete('/books/1')).statusCode, 204)
-  t.same(
+  t.strictSame(
     [calls, await audit()],
     [['hook', 'hook', 'afterCommit', 'committed'], ['trash books 1 by 1']],
   )
@@ -235,7 +236,10 @@ t.test(
         committed: ({ subjectId }) => announced.push(subjectId) && subjectId === '5' && last.open(),
       },
     })
-    await t.rejects(orm.em.fork().transactional(() => service.trash('chapters', 1).then(refuse)))
+    await t.rejects(
+      orm.em.fork().transactional(() => service.trash('chapters', 1).then(refuse)),
+      REFUSAL,
+    )
     const begun = orm.em.fork()
     await begun.begin()
     await app.jsonapi.service({ em: begun }).trash('chapters', 1)
@@ -245,19 +249,23 @@ t.test(
 
     await orm.em.fork().transactional(async (em) => {
       await service.trash('chapters', 2)
-      await t.rejects(em.transactional(() => service.trash('chapters', 1).then(refuse)))
+      await t.rejects(
+        em.transactional(() => service.trash('chapters', 1).then(refuse)),
+        REFUSAL,
+      )
       await t.rejects(
         em.transactional((inner) =>
           inner.transactional(() => service.trash('chapters', 3)).then(refuse),
         ),
+        REFUSAL,
       )
       await em.transactional((inner) => inner.transactional(() => service.trash('chapters', 4)))
       await service.trash('chapters', 5)
       await em.count(Book)
-      t.same(announced, [])
+      t.strictSame(announced, [])
     })
     await last.opened
-    t.same(announced, ['2', '4', '5'])
+    t.strictSame(announced, ['2', '4', '5'])
   },
 )
 
@@ -274,7 +282,7 @@ t.test("a callback after the host's commit can use the ORM and the service", asy
     },
   })
   await orm.em.fork().transactional(() => service.trash('books', 1))
-  t.same(await done.opened, [2, { counts: { labels: 1 } }])
+  t.strictSame(await done.opened, [2, { counts: { labels: 1 } }])
 })
 
 t.test("a hook's own savepoint takes its callbacks and operations with it", async (t) => {
@@ -299,7 +307,7 @@ t.test("a hook's own savepoint takes its callbacks and operations with it", asyn
     },
   })
   t.equal((await ann.delete('/books/1')).statusCode, 204)
-  t.same([announced, await rows('label')], [['labels 2', 'books 1'], '1 2T'])
+  t.strictSame([announced, await rows('label')], [['labels 2', 'books 1'], '1 2T'])
 })
 
 t.test('quiet mode runs no hook, and still writes the audit entry', async (t) => {
@@ -314,9 +322,9 @@ t.test('quiet mode runs no hook, and still writes the audit entry', async (t) =>
   })
   for (const method of ['trash', 'restore', 'forceDelete'] as const)
     await service[method]('books', 1, { quiet: true })
-  t.same([called, (await audit()).length], [[], 3])
+  t.strictSame([called, (await audit()).length], [[], 3])
   await sue.action('books', 2, 'trash', { quiet: true })
-  t.same(
+  t.strictSame(
     called,
     ['beforeTrash', 'cascaded', 'afterTrash', 'committed'],
     'a client cannot ask for it',
@@ -343,13 +351,13 @@ t.test('cascaded ids come in batches, each once, without the named rows', async 
     ]
   }
   await ann.delete('/chapters/1')
-  t.same(drain(), ['trash', 2101, 2101, false, true])
+  t.strictSame(drain(), ['trash', 2101, 2101, false, true])
   await ann.action('chapters', 1, 'restore')
-  t.same(drain(), ['restore', 2101, 2101, false, true])
+  t.strictSame(drain(), ['restore', 2101, 2101, false, true])
   await sue.action('books', 2, 'force-delete')
-  t.same(drain(), ['force-delete', 1, 1, false, true])
+  t.strictSame(drain(), ['force-delete', 1, 1, false, true])
   await service.trash('books', 1, { quiet: true })
   await age(31)
   await service.purge()
-  t.same(drain(), ['purge', 2103, 2103, true, true])
+  t.strictSame(drain(), ['purge', 2103, 2103, true, true])
 })

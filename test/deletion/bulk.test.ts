@@ -7,13 +7,13 @@ const books = (...ids: number[]) => identifiers('books', ...ids)
 
 t.test('bulk trash, restore and force delete', async (t) => {
   const { sue, state, sql } = await openLibrary(t, orm)
-  t.same(
+  t.strictSame(
     (await sue.post('/books/-actions/trash', { ...books(1, 3, 1), meta: { reason: 'Mould' } }))
       .document.meta,
     { counts: { books: 2, chapters: 4 } },
   )
-  t.same(await state(), { book: '1T 2 3T', chapter: '1i 2i 3i 4 5i' })
-  t.same(
+  t.strictSame(await state(), { book: '1T 2 3T', chapter: '1i 2i 3i 4 5i' })
+  t.strictSame(
     await sql('select subject_id, reason, counts from audit_events order by id'),
     [
       { subject_id: '1', reason: 'Mould', counts: { books: 1, chapters: 4 } },
@@ -21,29 +21,29 @@ t.test('bulk trash, restore and force delete', async (t) => {
     ],
     'each row has an entry, and the entries add up',
   )
-  t.same((await sue.post('/books/-actions/restore', books(1, 2, 3))).document.meta, {
+  t.strictSame((await sue.post('/books/-actions/restore', books(1, 2, 3))).document.meta, {
     counts: { books: 2, chapters: 4 },
     skipped: [],
   })
-  t.same(await state(), ALL_LIVE)
-  t.same((await sue.post('/books/-actions/force-delete', books(2, 3))).document.meta, {
+  t.strictSame(await state(), ALL_LIVE)
+  t.strictSame((await sue.post('/books/-actions/force-delete', books(2, 3))).document.meta, {
     counts: { books: 2, chapters: 2 },
   })
-  t.same(await state(), { book: '1', chapter: '1 2 3' })
+  t.strictSame(await state(), { book: '1', chapter: '1 2 3' })
   for (const action of ['trash', 'restore', 'force-delete'])
-    t.same((await sue.post(`/books/-actions/${action}`, books())).document.meta?.counts, {})
+    t.strictSame((await sue.post(`/books/-actions/${action}`, books())).document.meta?.counts, {})
 })
 
 t.test('a parent and its child can be named together, in either order', async (t) => {
   const { ann, sue, rows } = await openLibrary(t, orm)
   await ann.post('/chapters/-actions/trash', identifiers('chapters', 1, 2))
   t.equal(await rows('chapter'), '1T 2T 3 4 5')
-  t.same(
+  t.strictSame(
     (await ann.post('/chapters/-actions/restore', identifiers('chapters', 2, 1))).document.meta
       ?.counts,
     { chapters: 2 },
   )
-  t.same(
+  t.strictSame(
     (await sue.post('/chapters/-actions/force-delete', identifiers('chapters', 2, 1))).document.meta
       ?.counts,
     { chapters: 2 },
@@ -77,7 +77,7 @@ t.test('it is all or nothing, with the policy checked for each row', async (t) =
     status: 409,
     code: 'still-referenced',
   })
-  t.same([await state(), await audit()], [ALL_LIVE, []])
+  t.strictSame([await state(), await audit()], [ALL_LIVE, []])
 
   await service.trash('books', [1, 2, 3])
   await service.trash('writers', 2)
@@ -90,7 +90,7 @@ t.test('it is all or nothing, with the policy checked for each row', async (t) =
     status: 409,
     code: 'restore-blocked',
   })
-  t.same(await state(), before)
+  t.strictSame(await state(), before)
 })
 
 t.test('malformed requests are refused', async (t) => {
@@ -115,7 +115,7 @@ t.test('malformed requests are refused', async (t) => {
     status: 409,
     code: 'id-mismatch',
   })
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
 })
 
 t.test(
@@ -126,8 +126,8 @@ t.test(
     const before = await state()
     const preview = async (client: typeof ann, type: string) =>
       (await client.action(type, 1, 'preview-delete')).document.meta
-    t.same(await preview(ann, 'books'), { counts: { books: 1, chapters: 1 } })
-    t.same(await preview(sue, 'writers'), {
+    t.strictSame(await preview(ann, 'books'), { counts: { books: 1, chapters: 1 } })
+    t.strictSame(await preview(sue, 'writers'), {
       counts: { writers: 1, books: 2, chapters: 3 },
       forceDeleteCounts: { writers: 1, books: 2, chapters: 4 },
       forceDeleteEffects: [
@@ -139,7 +139,7 @@ t.test(
         },
       ],
     })
-    t.same(
+    t.strictSame(
       (await sue.post('/chapters/-actions/preview-delete', identifiers('chapters', 1, 2))).document
         .meta,
       { counts: { chapters: 1 }, forceDeleteCounts: { chapters: 2 } },
@@ -147,8 +147,8 @@ t.test(
     assertError(t, await api.action('books', 1, 'preview-delete'), { status: 401 })
     assertError(t, await bob.action('books', 1, 'preview-delete'), { status: 403 })
     assertError(t, await sue.action('books', 99, 'preview-delete'), { status: 404 })
-    t.same(await state(), before)
-    t.same(
+    t.strictSame(await state(), before)
+    t.strictSame(
       (await sue.action('writers', 1, 'trash')).document.meta?.counts,
       { writers: 1, books: 2, chapters: 3 },
       'the trash does as previewed',
@@ -177,7 +177,7 @@ t.test(
 
     const [, book] = (await ann.get('/writers/1/-actions/export?fields[books]=title')).document
       .data as any[]
-    t.same([book.attributes, book.relationships], [{ title: 'One' }, undefined])
+    t.strictSame([book.attributes, book.relationships], [{ title: 'One' }, undefined])
     await service.trash('writers', 1)
     assertFetchedMany(t, await sue.action('writers', 1, 'export'), upTo(1, 2, 3, 4))
   },
@@ -211,7 +211,7 @@ t.test('export is paged, each row once', async (t) => {
       pages.push(names(document.data))
       link = document.links?.next
     }
-    t.same([pages.flat(), pages.length], [whole, Math.ceil(14 / size)], `in pages of ${size}`)
+    t.strictSame([pages.flat(), pages.length], [whole, Math.ceil(14 / size)], `in pages of ${size}`)
   }
   const next = String(
     (await sue.get('/writers/1/-actions/export?page[size]=2')).document.links?.next,

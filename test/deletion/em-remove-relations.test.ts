@@ -92,9 +92,9 @@ t.test(
       populate: ['papers.marks', 'cover'] as never,
     })
     await em.remove(folder).flush()
-    t.same(await sql('select id from folder'), [])
-    t.same(await trashedPapers(), [1, 2])
-    t.same(await marks(), [{ paper_id: 1, is_deleted: true, deleted_by_cascade: true }])
+    t.strictSame(await sql('select id from folder'), [])
+    t.strictSame(await trashedPapers(), [1, 2])
+    t.strictSame(await marks(), [{ paper_id: 1, is_deleted: true, deleted_by_cascade: true }])
   },
 )
 
@@ -108,7 +108,7 @@ t.test('a foreign key from the trashed row stops that delete, and nothing is los
       .catch(({ code }) => Promise.reject(new Error(code))),
     /^23/,
   )
-  t.same([await sql('select id from folder'), await trashedPapers()], [[{ id: 1 }], []])
+  t.strictSame([await sql('select id from folder'), await trashedPapers()], [[{ id: 1 }], []])
 })
 
 t.test('a one-to-one orphan is trashed', async (t) => {
@@ -116,7 +116,7 @@ t.test('a one-to-one orphan is trashed', async (t) => {
   const folder: any = await em.findOneOrFail(Folder, 1, { populate: ['cover'] as never })
   folder.cover = em.create(Paper, { id: 4 })
   await em.flush()
-  t.same(
+  t.strictSame(
     [await trashedPapers(), await sql('select cover_id from folder')],
     [[2], [{ cover_id: 4 }]],
   )
@@ -128,8 +128,8 @@ t.test('references, UUID keys, a boolean column and a version column', async (t)
   const [mark] = paper.marks
   await em.remove(wrap(paper).toReference()).flush()
   await em.flush()
-  t.same(await marks(), [{ paper_id: 1, is_deleted: true, deleted_by_cascade: true }])
-  t.same([isTrashed(paper), isTrashed(mark), isTrashed(mark.paper)], [true, true, true])
+  t.strictSame(await marks(), [{ paper_id: 1, is_deleted: true, deleted_by_cascade: true }])
+  t.strictSame([isTrashed(paper), isTrashed(mark), isTrashed(mark.paper)], [true, true, true])
 })
 
 t.test('an orphan keeps a key that is held as a reference', async (t) => {
@@ -137,13 +137,13 @@ t.test('an orphan keeps a key that is held as a reference', async (t) => {
   const paper: any = await em.findOneOrFail(Paper, 1, { populate: ['marks'] as never })
   paper.marks.removeAll()
   await em.flush()
-  t.same(await marks(), [{ paper_id: 1, is_deleted: true, deleted_by_cascade: false }])
+  t.strictSame(await marks(), [{ paper_id: 1, is_deleted: true, deleted_by_cascade: false }])
   t.equal(await em.count(...onlyTrashed(Mark)), 1)
 })
 
 t.test("a subclass is trashed with its own resource's hooks", async (t) => {
   const em = orm.em.fork()
   await em.remove([await em.findOneOrFail(Paper, 2), await em.findOneOrFail(Memo, 3)]).flush()
-  t.same([await trashedPapers(), memosTrashed], [[2, 3], [3]])
+  t.strictSame([await trashedPapers(), memosTrashed], [[2, 3], [3]])
   t.equal(await em.count(...onlyTrashed(Memo)), 1)
 })

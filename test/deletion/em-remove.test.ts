@@ -22,14 +22,14 @@ t.test('it trashes the entity with its cascade, and a restore undoes it', async 
   const em = orm.em.fork()
   const book = await em.findOneOrFail(Book, 1)
   await em.remove(book).flush()
-  t.same(await state(), BOOK_ONE_TRASHED)
-  t.same(await audit(), ['trash books 1 by null'])
+  t.strictSame(await state(), BOOK_ONE_TRASHED)
+  t.strictSame(await audit(), ['trash books 1 by null'])
   t.ok(isTrashed(book))
   t.equal((await em.findOne(Book, 1))?.id, undefined, 'the identity map does not bring it back')
 
   await service.restore('books', 1)
   await em.flush()
-  t.same(await state(), ALL_LIVE, 'a later flush writes no stale state')
+  t.strictSame(await state(), ALL_LIVE, 'a later flush writes no stale state')
 })
 
 t.test(
@@ -43,12 +43,12 @@ t.test(
     })
     await em.remove(book).flush()
     await em.flush()
-    t.same(await state(), BOOK_ONE_TRASHED)
-    t.same(book.chapters.map(isTrashed), [true, true, true])
+    t.strictSame(await state(), BOOK_ONE_TRASHED)
+    t.strictSame(book.chapters.map(isTrashed), [true, true, true])
     t.equal(await rows('loan'), '1')
     t.equal((await sql('select * from book_labels')).length, 2)
     await service.restore('books', 1)
-    t.same(await state(), ALL_LIVE)
+    t.strictSame(await state(), ALL_LIVE)
   },
 )
 
@@ -59,7 +59,7 @@ t.test('children keep an optional key to a removed parent', async (t) => {
   await em.remove(chapter).flush()
   await em.flush()
   t.equal(await rows('chapter'), '1T 2i 3 4 5')
-  t.same(await sql('select parent_id from chapter where id = 2'), [{ parent_id: 1 }])
+  t.strictSame(await sql('select parent_id from chapter where id = 2'), [{ parent_id: 1 }])
   t.equal(chapter.sections[0]?.parent?.id, 1)
 })
 
@@ -91,7 +91,7 @@ t.test('orphan removal trashes the orphan, which keeps its owner', async (t) => 
   await other.flush()
   await other.flush()
   t.equal(await rows('chapter'), '1 2T 3 4 5', 'with an optional key')
-  t.same(await sql('select parent_id from chapter where id = 2'), [{ parent_id: 1 }])
+  t.strictSame(await sql('select parent_id from chapter where id = 2'), [{ parent_id: 1 }])
   t.equal(chapter.sections.length, 0)
 })
 
@@ -104,8 +104,8 @@ t.test('an orphan that finds a new owner, or was never stored, is not trashed', 
   two!.chapters.add(moved)
   one!.chapters.remove(em.create(Chapter, { id: 99, title: 'Draft', book: one! }))
   await em.flush()
-  t.same(await state(), ALL_LIVE)
-  t.same(await sql('select book_id from chapter where id = 3'), [{ book_id: 2 }])
+  t.strictSame(await state(), ALL_LIVE)
+  t.strictSame(await sql('select book_id from chapter where id = 3'), [{ book_id: 2 }])
 })
 
 t.test('replacing a collection that was not loaded trashes its former members', async (t) => {
@@ -139,20 +139,20 @@ t.test('one flush removes many entities of several kinds', async (t) => {
       em.getReference(Label, 77),
     ])
     .flush()
-  t.same(
+  t.strictSame(
     await sql(
       'select count(*)::int from chapter where deleted_at is not null and not deleted_by_cascade',
     ),
     [{ count: 701 }],
   )
-  t.same(await Promise.all(['writer', 'book', 'label', 'stamp', 'loan'].map(rows)), [
+  t.strictSame(await Promise.all(['writer', 'book', 'label', 'stamp', 'loan'].map(rows)), [
     '1 2T 3',
     '1 2 3i',
     '1 2T',
     '1T',
     '',
   ])
-  t.same((await audit()).slice(701), [
+  t.strictSame((await audit()).slice(701), [
     'trash writers 2 by null',
     'trash stamp 1 by null',
     'trash labels 2 by null',
@@ -168,8 +168,8 @@ t.test('the cascade follows the moves and creates of the same flush', async (t) 
   arriving!.book = one!
   const created = em.create(Chapter, { title: 'Late', book: one! })
   await em.remove(one!).flush()
-  t.same(await state(), { book: '1T 2 3', chapter: '1i 2i 3 4i 5 6i' })
-  t.same([leaving!, arriving!, created].map(isTrashed), [false, true, true])
+  t.strictSame(await state(), { book: '1T 2 3', chapter: '1i 2i 3 4i 5 6i' })
+  t.strictSame([leaving!, arriving!, created].map(isTrashed), [false, true, true])
 })
 
 t.test(
@@ -181,7 +181,7 @@ t.test(
     em.remove(await em.findOneOrFail(Book, 1))
     chapter.book = em.create(Book, { title: 'One', writer: 1 })
     await em.flush()
-    t.same(await state(), { book: '1T 2 3 4', chapter: '1i 2i 3 4 5' })
+    t.strictSame(await state(), { book: '1T 2 3 4', chapter: '1i 2i 3 4 5' })
     t.notOk(isTrashed(chapter))
   },
 )
@@ -198,9 +198,9 @@ t.test('the first trashing stands, and an inherited row is trashed in its own ri
       await em.findOneOrFail(...withTrashed(Chapter, 3)),
     ])
     .flush()
-  t.same(await sql('select deleted_at from book where id = 1'), before)
+  t.strictSame(await sql('select deleted_at from book where id = 1'), before)
   t.equal(await rows('chapter'), '1i 2i 3T 4 5')
-  t.same(await audit(), ['trash books 1 by null', 'trash chapters 3 by null'])
+  t.strictSame(await audit(), ['trash books 1 by null', 'trash chapters 3 by null'])
 })
 
 t.test(
@@ -219,7 +219,7 @@ t.test(
     const em = orm.em.fork()
     em.create(Label, { name: 'own' })
     await em.remove(em.getReference(Book, 1)).flush()
-    t.same(await sql('select name from label where id > 2 order by id'), [
+    t.strictSame(await sql('select name from label where id > 2 order by id'), [
       { name: 'own' },
       { name: 'One 3' },
     ])
@@ -241,7 +241,7 @@ t.test('a refusal undoes the whole flush and leaves the entity live', async (t) 
   const book = await em.findOneOrFail(Book, 1)
   em.create(Label, { name: 'new' })
   await t.rejects(em.remove([em.getReference(Chapter, 5), book]).flush(), /On loan/)
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
   t.equal(await rows('label'), '1 2')
   t.notOk(isTrashed(book))
   await t.rejects(
@@ -250,7 +250,7 @@ t.test('a refusal undoes the whole flush and leaves the entity live', async (t) 
     'also when the flush has nothing else to write',
   )
   await em.flush()
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
 })
 
 t.test("it belongs to the host's transaction", async (t) => {
@@ -263,17 +263,17 @@ t.test("it belongs to the host's transaction", async (t) => {
     }),
     /changed my mind/,
   )
-  t.same([await state(), await audit()], [ALL_LIVE, []])
+  t.strictSame([await state(), await audit()], [ALL_LIVE, []])
 
   await RequestContext.create(orm.em, () =>
     orm.em.transactional(async () => void orm.em.remove(await orm.em.findOneOrFail(Book, 1))),
   )
-  t.same(await state(), BOOK_ONE_TRASHED)
+  t.strictSame(await state(), BOOK_ONE_TRASHED)
 
   const em = orm.em.fork()
   await em.begin()
   await em.remove(em.getReference(Book, 2)).commit()
-  t.same(await state(), { book: '1T 2T 3', chapter: '1i 2i 3i 4i 5' })
+  t.strictSame(await state(), { book: '1T 2T 3', chapter: '1i 2i 3i 4i 5' })
 })
 
 t.test("in a custom action it is audited as the caller's", async (t) => {
@@ -286,7 +286,7 @@ t.test("in a custom action it is audited as the caller's", async (t) => {
   }
   const { ann, state, audit } = await openLibrary(t, orm, { books: { actions } })
   t.equal((await ann.action('books', 1, 'drop')).statusCode, 200)
-  t.same([await state(), await audit()], [BOOK_ONE_TRASHED, ['trash books 1 by 1']])
+  t.strictSame([await state(), await audit()], [BOOK_ONE_TRASHED, ['trash books 1 by 1']])
 })
 
 t.test('a protected account is refused', async (t) => {
@@ -311,7 +311,7 @@ t.test('a removal that comes too late to be diverted fails the flush', async (t)
   const chapter = await em.findOneOrFail(Chapter, 5)
   em.getEventManager().registerSubscriber({ beforeFlush: () => void em.remove(chapter) })
   await t.rejects(em.flush(), /too late in the flush/)
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
 })
 
 t.test('native statements bypass it', async (t) => {
@@ -320,5 +320,5 @@ t.test('native statements bypass it', async (t) => {
   const em = orm.em.fork()
   await em.nativeDelete(Chapter, { id: [4, 5] })
   await em.createQueryBuilder(Chapter).delete({ id: 3 }).execute()
-  t.same([await rows('chapter'), (await audit()).length], ['1 2 4T', 2])
+  t.strictSame([await rows('chapter'), (await audit()).length], ['1 2 4T', 2])
 })

@@ -19,11 +19,11 @@ t.test('the global EntityManager, on one connection, without implicit transactio
   const [one, two] = await orm.em.find(Book, [1, 2], { orderBy: { id: 'asc' } })
   orm.em.create(Label, { name: 'new' })
   await orm.em.remove(one!).flush()
-  t.same(await state(), BOOK_ONE_TRASHED)
+  t.strictSame(await state(), BOOK_ONE_TRASHED)
   await service.trash('books', 2)
   t.ok(isTrashed(two!))
   await age(31)
-  t.same((await service.purge()).counts, { books: 2, chapters: 4 })
+  t.strictSame((await service.purge()).counts, { books: 2, chapters: 4 })
 })
 
 t.test('an entity is trashed in the schema that it was loaded from', async (t) => {
@@ -37,9 +37,9 @@ t.test('an entity is trashed in the schema that it was loaded from', async (t) =
     await em.findOneOrFail(Book, 1, { schema: 'annex' }),
   ]
   await em.remove([here, there]).flush()
-  t.same(
+  t.strictSame(
     [await rows('book'), await rows('annex.book'), await rows('annex.chapter')],
     ['1 2T 3', BOOK_ONE_TRASHED.book, BOOK_ONE_TRASHED.chapter],
   )
-  t.same([here, there].map(isTrashed), [true, true])
+  t.strictSame([here, there].map(isTrashed), [true, true])
 })

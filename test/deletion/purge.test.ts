@@ -35,21 +35,27 @@ t.test('the action removes what has expired, with its cascade, and never early',
     pointer: '/meta/dryRun',
   })
   const expected = { counts: { books: 1, chapters: 3 }, blocked: [] }
-  t.same((await sue.delete('/books/-actions/purge', { meta: { dryRun: true } })).document.meta, {
+  t.strictSame(
+    (await sue.delete('/books/-actions/purge', { meta: { dryRun: true } })).document.meta,
+    {
+      ...expected,
+      dryRun: true,
+    },
+  )
+  t.strictSame(await state(), { book: '1T 2T 3', chapter: '1i 2i 3i 4i 5' })
+  t.strictSame((await sue.delete('/books/-actions/purge')).document.meta, {
     ...expected,
-    dryRun: true,
+    dryRun: false,
   })
-  t.same(await state(), { book: '1T 2T 3', chapter: '1i 2i 3i 4i 5' })
-  t.same((await sue.delete('/books/-actions/purge')).document.meta, { ...expected, dryRun: false })
-  t.same(await state(), { book: '2T 3', chapter: '4i 5' })
-  t.same((await audit()).slice(2), ['purge books 1 by 3'])
+  t.strictSame(await state(), { book: '2T 3', chapter: '4i 5' })
+  t.strictSame((await audit()).slice(2), ['purge books 1 by 3'])
 })
 
 t.test('a resource without retention is never purged', async (t) => {
   const { sue, service, age } = await openLibrary(t, orm)
   await service.trash('chapters', 1)
   await age(1000)
-  t.same(await service.purge(), NOTHING)
+  t.strictSame(await service.purge(), NOTHING)
   await t.rejects(service.purge({ resources: ['chapters'] }), /retentionDays/)
   await t.rejects(service.purge({ batchSize: 0 }), /batchSize/)
   t.not((await sue.delete('/chapters/-actions/purge')).statusCode, 200)
@@ -65,11 +71,11 @@ t.test(
     await age(100)
     await service.trash('books', 1)
     await age(29)
-    t.same(await service.purge(), NOTHING)
+    t.strictSame(await service.purge(), NOTHING)
     await age(2)
-    t.same((await service.purge()).counts, { books: 1, chapters: 3 })
+    t.strictSame((await service.purge()).counts, { books: 1, chapters: 3 })
     await service.unban(2)
-    t.same(await state(), { book: '2 3', chapter: '4 5' })
+    t.strictSame(await state(), { book: '2 3', chapter: '4 5' })
   },
 )
 
@@ -78,7 +84,7 @@ t.test('retention starts when a hidden row is trashed in its own right', async (
   await service.ban(2, { reason: 'Spam' })
   await age(100)
   await service.trash('books', 3)
-  t.same(await service.purge(), NOTHING)
+  t.strictSame(await service.purge(), NOTHING)
 })
 
 t.test("a parent waits for a child's own retention", async (t) => {
@@ -92,8 +98,8 @@ t.test("a parent waits for a child's own retention", async (t) => {
     blocked: [{ type: 'books', id: '2', detail: /chapters.*retention/ }],
   })
   await age(30)
-  t.same(await service.purge(), { counts: { books: 1, chapters: 1 }, blocked: [] })
-  t.same(await state(), { book: '1 3', chapter: '1 2 3 5' })
+  t.strictSame(await service.purge(), { counts: { books: 1, chapters: 1 }, blocked: [] })
+  t.strictSame(await state(), { book: '1 3', chapter: '1 2 3 5' })
 })
 
 t.test("a client's old date causes no early purge", async (t) => {
@@ -107,7 +113,7 @@ t.test("a client's old date causes no early purge", async (t) => {
     type: 'books',
   })
   await ann.post('/books/2/-actions/restore', { data: { type: 'books', id: '2', attributes } })
-  t.same(await service.purge(), NOTHING)
+  t.strictSame(await service.purge(), NOTHING)
   t.equal(await rows('book'), '1T 2 3 4T')
 })
 
@@ -117,14 +123,14 @@ t.test('it works in batches, reports progress, and stops when aborted', async (t
     const controller = new AbortController()
     return { batchSize: 1, signal: controller.signal, onProgress: () => controller.abort() }
   }
-  t.same((await service.purge({ ...stop(), dryRun: true })).counts, { books: 1, chapters: 3 })
-  t.same((await service.purge(stop())).counts, { books: 1, chapters: 3 })
+  t.strictSame((await service.purge({ ...stop(), dryRun: true })).counts, { books: 1, chapters: 3 })
+  t.strictSame((await service.purge(stop())).counts, { books: 1, chapters: 3 })
   const progress: unknown[] = []
   await service.purge({
     batchSize: 1,
     onProgress: async ({ counts }) => void progress.push([counts, await rows('book')]),
   })
-  t.same(
+  t.strictSame(
     progress,
     [
       [{ books: 1, chapters: 1 }, '3T'],
@@ -142,9 +148,9 @@ t.test('a dry run counts overlapping cascades once, as the purge does', async (t
   await service.trash('books', 1)
   await age(31)
   const expected = { counts: { books: 1, chapters: 4 }, blocked: [] }
-  t.same(await service.purge({ dryRun: true, batchSize: 1 }), expected)
+  t.strictSame(await service.purge({ dryRun: true, batchSize: 1 }), expected)
   t.equal((await audit()).length, 4)
-  t.same(await service.purge({ batchSize: 1, resources: ['chapters', 'books'] }), expected)
+  t.strictSame(await service.purge({ batchSize: 1, resources: ['chapters', 'books'] }), expected)
 })
 
 t.test('a row that something refers to is reported and skipped', async (t) => {
@@ -152,10 +158,10 @@ t.test('a row that something refers to is reported and skipped', async (t) => {
   await sql('insert into loan (book_id) values (2)')
   for (const dryRun of [true, false]) {
     const { counts, blocked } = await service.purge({ dryRun })
-    t.same([counts, blocked.map(({ id }) => id)], [{ books: 2, chapters: 4 }, ['2']])
+    t.strictSame([counts, blocked.map(({ id }) => id)], [{ books: 2, chapters: 4 }, ['2']])
     t.match(blocked[0]?.detail, /loans/)
   }
-  t.same(await state(), { book: '2T', chapter: '4i' })
+  t.strictSame(await state(), { book: '2T', chapter: '4i' })
 })
 
 t.test('so is a row that a hook refuses or fails on', async (t) => {
@@ -169,13 +175,13 @@ t.test('so is a row that a hook refuses or fails on', async (t) => {
     hooks: { committed: ({ subjectId }) => committed.push(subjectId) },
   })
   const { counts, blocked } = await service.purge()
-  t.same([counts, await rows('book'), committed], [{ books: 1, chapters: 1 }, '1T 2T', ['3']])
+  t.strictSame([counts, await rows('book'), committed], [{ books: 1, chapters: 1 }, '1T 2T', ['3']])
   t.match(blocked, [
     { id: '1', detail: 'Legal hold.' },
     { id: '2', detail: /server log/ },
   ])
   t.ok(logs.some(({ err, id }) => id === '2' && err.message === 'The disk is full.'))
-  t.same(
+  t.strictSame(
     (await service.purge({ quiet: true })).counts,
     { books: 2, chapters: 4 },
     'a quiet purge asks no hook',
@@ -191,10 +197,10 @@ t.test('an instance passes over the rows that another is purging', async (t) => 
   const other = await serveLibrary(t, orm)
   const slow = service.purge({ batchSize: 1 })
   await inside.opened
-  t.same((await other.app.jsonapi.service().purge()).counts, { books: 2, chapters: 2 })
+  t.strictSame((await other.app.jsonapi.service().purge()).counts, { books: 2, chapters: 2 })
   release.open()
-  t.same((await slow).counts, { books: 1, chapters: 3 })
-  t.same(
+  t.strictSame((await slow).counts, { books: 1, chapters: 3 })
+  t.strictSame(
     [await rows('book'), (await audit()).slice(3).sort()],
     ['', [1, 2, 3].map((id) => `purge books ${id} by null`)],
   )
@@ -212,7 +218,10 @@ t.test('instances that race over nested rows remove each row once', async (t) =>
     results.reduce((sum, { counts }) => sum + (counts.chapters ?? 0), 0),
     80,
   )
-  t.same([results.flatMap(({ blocked }) => blocked), await rows('chapter')], [[], '1 2 3 4 5'])
+  t.strictSame(
+    [results.flatMap(({ blocked }) => blocked), await rows('chapter')],
+    [[], '1 2 3 4 5'],
+  )
 })
 
 t.test("the host's tenant filter holds for the function, the action and the timer", async (t) => {
@@ -235,7 +244,7 @@ t.test("the host's tenant filter holds for the function, the action and the time
     /branch/,
     'without a tenant it fails rather than purge them all',
   )
-  t.same((await app.jsonapi.service({ em: emOf(1) }).purge({ dryRun: true })).counts, {
+  t.strictSame((await app.jsonapi.service({ em: emOf(1) }).purge({ dryRun: true })).counts, {
     books: 1,
     chapters: 3,
   })
@@ -247,12 +256,15 @@ t.test("the host's tenant filter holds for the function, the action and the time
     em: () => emOf(3),
     purge: { intervalMs: 5, em: () => emOf(2), onProgress: purged.open },
   })
-  t.same(await purged.opened, { counts: { books: 1, chapters: 1 }, blocked: [] })
+  t.strictSame(await purged.opened, { counts: { books: 1, chapters: 1 }, blocked: [] })
   t.equal(await rows('book'), '3T')
-  t.same((await timed.api.as({ id: 3 }).delete('/books/-actions/purge')).document.meta?.counts, {
-    books: 1,
-    chapters: 1,
-  })
+  t.strictSame(
+    (await timed.api.as({ id: 3 }).delete('/books/-actions/purge')).document.meta?.counts,
+    {
+      books: 1,
+      chapters: 1,
+    },
+  )
 })
 
 t.test(

@@ -19,7 +19,7 @@ t.test('it does what the routes do, without policies or scopes', async (t) => {
   const { app, service, state, audit } = await openLibrary(t, orm, {
     books: { policy: { trash: false, forceDelete: false } },
   })
-  t.same(await service.previewDelete('books', [1, '2']), {
+  t.strictSame(await service.previewDelete('books', [1, '2']), {
     counts: { books: 2, chapters: 4 },
     forceDeleteCounts: { books: 2, chapters: 4 },
     forceDeleteEffects: [
@@ -31,17 +31,17 @@ t.test('it does what the routes do, without policies or scopes', async (t) => {
       },
     ],
   })
-  t.same(await app.jsonapi.service({ actor: 3 }).trash('books', 1), {
+  t.strictSame(await app.jsonapi.service({ actor: 3 }).trash('books', 1), {
     counts: { books: 1, chapters: 3 },
   })
-  t.same(await app.jsonapi.service({ actor: { id: 2 } as never }).restore('books', 1n), {
+  t.strictSame(await app.jsonapi.service({ actor: { id: 2 } as never }).restore('books', 1n), {
     counts: { books: 1, chapters: 3 },
     skipped: [],
   })
-  t.same(await service.forceDelete('books', [2]), { counts: { books: 1, chapters: 1 } })
-  t.same(await service.trash('books', []), { counts: {} })
-  t.same(await state(), { book: '1 3', chapter: '1 2 3 5' })
-  t.same(await audit(), [
+  t.strictSame(await service.forceDelete('books', [2]), { counts: { books: 1, chapters: 1 } })
+  t.strictSame(await service.trash('books', []), { counts: {} })
+  t.strictSame(await state(), { book: '1 3', chapter: '1 2 3 5' })
+  t.strictSame(await audit(), [
     'trash books 1 by 3',
     'restore books 1 by 2',
     'force-delete books 2 by null',
@@ -55,7 +55,7 @@ t.test('wrong calls say what is wrong and change nothing', async (t) => {
   await t.rejects(service.trash('loans', 1), /not soft-deletable/)
   await t.rejects(service.trash('bookz', 1), /bookz/)
   await t.rejects(service.trash('books', 1, { reason: 'a\0b' }), { statusCode: 422 })
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
 })
 
 t.test("it joins the caller's transaction", async (t) => {
@@ -92,9 +92,11 @@ t.test("it joins the caller's transaction", async (t) => {
   for (const [name, run] of Object.entries(ways)) {
     const entries = await audit()
     await t.rejects(run(giveUp), /gave up/)
-    t.same([await state(), await audit()], [ALL_LIVE, entries], `${name}: rolled back`)
-    await run(async () => t.same(await state(), ALL_LIVE, `${name}: unseen before the commit`))
-    t.same(await state(), BOOK_ONE_TRASHED, `${name}: committed`)
+    t.strictSame([await state(), await audit()], [ALL_LIVE, entries], `${name}: rolled back`)
+    await run(async () =>
+      t.strictSame(await state(), ALL_LIVE, `${name}: unseen before the commit`),
+    )
+    t.strictSame(await state(), BOOK_ONE_TRASHED, `${name}: committed`)
     await service.restore('books', 1)
   }
 })
@@ -119,12 +121,12 @@ t.test(
         service.forceDelete('books', 3),
         service.trash('chapters', 5),
       ])
-      t.same(
+      t.strictSame(
         results.map(({ status }) => status),
         ['rejected', 'fulfilled', 'rejected', 'fulfilled'],
       )
     })
-    t.same(await state(), { book: '1 2T 3', chapter: '1 2 3 4i 5T' })
+    t.strictSame(await state(), { book: '1 2T 3', chapter: '1 2 3 4i 5T' })
   },
 )
 
@@ -137,21 +139,28 @@ t.test('loaded entities follow, down the cascade, and keep their pending changes
   const states = () => [writer, book, chapter].map(isTrashed)
   book.title = 'Pending'
   await service.trash('books', 1)
-  t.same([states(), (chapter as any).deletedByCascade], [[false, true, true], true])
+  t.strictSame([states(), (chapter as any).deletedByCascade], [[false, true, true], true])
   await service.restore('books', 1)
-  t.same(states(), [false, false, false])
+  t.strictSame(states(), [false, false, false])
   await service.ban(1, { reason: 'Spam' })
-  t.same([states(), (writer as any).bannedAt instanceof Date], [[false, true, true], true])
+  t.strictSame([states(), (writer as any).bannedAt instanceof Date], [[false, true, true], true])
   await app.jsonapi.service({ em: orm.em.fork() }).unban(1)
   await em.flush()
-  t.same(await state(), ALL_LIVE, 'the flush does not write back what was refreshed')
-  t.same(await sql('select title from book where id = 1'), [{ title: 'Pending' }])
+  t.strictSame(await state(), ALL_LIVE, 'the flush does not write back what was refreshed')
+  t.strictSame(await sql('select title from book where id = 1'), [{ title: 'Pending' }])
 
   await service.forceDelete('books', 1)
-  t.same([await em.findOne(Book, 1), await em.findOne(Chapter, 2)].map(Boolean), [false, false])
-  t.same(ids(writer.books.getItems()), [2])
+  t.strictSame([await em.findOne(Book, 1), await em.findOne(Chapter, 2)].map(Boolean), [
+    false,
+    false,
+  ])
+  t.strictSame(ids(writer.books.getItems()), [2])
   await em.flush()
-  t.same(await state(), { book: '2 3', chapter: '4 5' }, 'the flush does not insert them again')
+  t.strictSame(
+    await state(),
+    { book: '2 3', chapter: '4 5' },
+    'the flush does not insert them again',
+  )
 })
 
 t.test('entities follow in a RequestContext, in a transaction and after a purge', async (t) => {
@@ -185,9 +194,12 @@ t.test("the ORM's filters hold, with their current parameters", async (t) => {
   await t.rejects(service.trash('books', 3), { statusCode: 404 })
   await service.trash('books', 1)
   em.setFilterParams('branch', { name: 'south' })
-  t.same((await service.previewDelete('books', 3)).counts, { books: 1, chapters: 1 })
+  t.strictSame((await service.previewDelete('books', 3)).counts, { books: 1, chapters: 1 })
   await t.rejects(service.restore('books', 1), { statusCode: 404 })
-  t.same([ids(await em.find(...withTrashed(Book))), await em.count(...onlyTrashed(Book))], [[3], 0])
+  t.strictSame(
+    [ids(await em.find(...withTrashed(Book))), await em.count(...onlyTrashed(Book))],
+    [[3], 0],
+  )
   t.equal(await rows('book'), '1T 2 3')
 })
 
@@ -207,13 +219,13 @@ t.test(
     assertError(t, await send(api, { ids: [1] }), { status: 401 })
     assertError(t, await send(ann, { ids: [1, 3] }), { status: 403 })
     assertError(t, await send(ann, { ids: [1], fail: true }), { status: 409 })
-    t.same(await state(), ALL_LIVE)
-    t.same(
+    t.strictSame(await state(), ALL_LIVE)
+    t.strictSame(
       (await send(ann, { ids: [1] })).document.meta,
       { counts: { books: 1, chapters: 2 } },
       'the secret chapter is not counted',
     )
-    t.same([await state(), await audit()], [BOOK_ONE_TRASHED, ['trash books 1 by 1']])
+    t.strictSame([await state(), await audit()], [BOOK_ONE_TRASHED, ['trash books 1 by 1']])
   },
 )
 
@@ -240,9 +252,9 @@ t.test("context.operations in the host's own route joins that route's transactio
     })
   t.equal((await send('fail', '1')).statusCode, 500)
   t.equal((await send('pass', '2')).statusCode, 403)
-  t.same(await state(), ALL_LIVE)
-  t.same((await send('pass', '1')).json(), { found: false, total: 1 })
-  t.same(await audit(), ['trash books 1 by 1'])
+  t.strictSame(await state(), ALL_LIVE)
+  t.strictSame((await send('pass', '1')).json(), { found: false, total: 1 })
+  t.strictSame(await audit(), ['trash books 1 by 1'])
 })
 
 t.test("the host's own queries hide trashed rows, unless they ask for them", async (t) => {
@@ -250,7 +262,7 @@ t.test("the host's own queries hide trashed rows, unless they ask for them", asy
   await service.trash('books', 1)
   await service.trash('chapters', 5)
   const em = () => orm.em.fork()
-  t.same(
+  t.strictSame(
     [
       ids(await em().findAll(Book)),
       await em().count(Chapter),
@@ -258,31 +270,33 @@ t.test("the host's own queries hide trashed rows, unless they ask for them", asy
     ],
     [[2, 3], 1, false],
   )
-  t.same(ids((await em().findOneOrFail(Label, 1, { populate: ['books'] })).books.getItems()), [3])
-  t.same(
+  t.strictSame(
+    ids((await em().findOneOrFail(Label, 1, { populate: ['books'] })).books.getItems()),
+    [3],
+  )
+  t.strictSame(
     ids((await em().findOneOrFail(Book, 3, { populate: ['chapters'] })).chapters.getItems()),
     [],
   )
 
-  t.same(ids(await em().find(...withTrashed(Book, { writer: 1 }))), [1, 2])
-  t.same(
+  t.strictSame(ids(await em().find(...withTrashed(Book, { writer: 1 }))), [1, 2])
+  t.strictSame(
     ids(await em().find(...withTrashed(Chapter, {}, { orderBy: { id: 'desc' }, limit: 2 }))),
     [4, 5],
   )
-  t.same(ids(await em().find(...onlyTrashed(Chapter))), [1, 2, 3, 5])
-  t.same(ids(await em().find(...onlyTrashed(Book, { $or: [{ id: 1 }, { id: 2 }] }))), [1])
-  t.same(ids(await em().find(...onlyTrashed(Book, [1, 2]))), [1])
-  t.same(
+  t.strictSame(ids(await em().find(...onlyTrashed(Chapter))), [1, 2, 3, 5])
+  t.strictSame(ids(await em().find(...onlyTrashed(Book, { $or: [{ id: 1 }, { id: 2 }] }))), [1])
+  t.strictSame(ids(await em().find(...onlyTrashed(Book, [1, 2]))), [1])
+  t.strictSame(
     [await em().findOne(...onlyTrashed(Book, 1)), await em().findOne(...onlyTrashed(Book, 2))].map(
       Boolean,
     ),
     [true, false],
   )
-  t.same((await em().find(...withTrashed(Book, {}, { orderBy: { id: 'asc' } }))).map(isTrashed), [
-    true,
-    false,
-    false,
-  ])
+  t.strictSame(
+    (await em().find(...withTrashed(Book, {}, { orderBy: { id: 'asc' } }))).map(isTrashed),
+    [true, false, false],
+  )
 
   t.throws(() => onlyTrashed(Loan), /not soft-deletable/)
   t.throws(() => isTrashed(em().getReference(Book, 1)), /only a reference/)

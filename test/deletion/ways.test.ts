@@ -18,7 +18,7 @@ t.test('hidden style: DELETE trashes, and the resource is then missing', async (
   assertError(t, await api.delete('/books/1'), { status: 401 })
   assertError(t, await bob.delete('/books/1'), { status: 403 })
   t.equal((await ann.delete('/books/1')).statusCode, 204)
-  t.same(await state(), { book: '1T 2 3', chapter: '1i 2i 3i 4 5' })
+  t.strictSame(await state(), { book: '1T 2 3', chapter: '1i 2i 3i 4 5' })
   for (const response of [
     await ann.get('/books/1'),
     await ann.delete('/books/1'),
@@ -28,9 +28,9 @@ t.test('hidden style: DELETE trashes, and the resource is then missing', async (
 
   const restored = await ann.action('books', 1, 'restore')
   assertFetchedOne(t, restored, { type: 'books', id: 1 })
-  t.same(restored.document.meta, { counts: { books: 1, chapters: 2 }, skipped: [] })
-  t.same(await state(), ALL_LIVE)
-  t.same(
+  t.strictSame(restored.document.meta, { counts: { books: 1, chapters: 2 }, skipped: [] })
+  t.strictSame(await state(), ALL_LIVE)
+  t.strictSame(
     (await ann.action('books', 1, 'restore')).document.meta,
     { counts: {}, skipped: [] },
     'restoring a live row does nothing',
@@ -47,13 +47,13 @@ t.test('exposed style: PATCH trashes and restores, along with other changes', as
     pointer: '/data/attributes/deletedAt',
   })
   assertError(t, await patch(ann, { title: 'Two', deletedAt: new Date() }), { status: 422 })
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
 
   assertFetchedOne(t, await patch(ann, { title: 'Old', deletedAt: new Date() }), {
     type: 'books',
     attributes: { title: 'Old' },
   })
-  t.same(await state(), { book: '1T 2 3', chapter: '1i 2i 3i 4 5' })
+  t.strictSame(await state(), { book: '1T 2 3', chapter: '1i 2i 3i 4 5' })
   t.type(((await ann.get('/books/1')).document.data as any).attributes.deletedAt, 'string')
   for (const client of [api, bob]) assertError(t, await client.get('/books/1'), { status: 404 })
   assertFetchedMany(t, await ann.get('/books'), books(2, 3))
@@ -62,7 +62,7 @@ t.test('exposed style: PATCH trashes and restores, along with other changes', as
     type: 'books',
     attributes: { title: 'Back', deletedAt: null },
   })
-  t.same(await state(), ALL_LIVE)
+  t.strictSame(await state(), ALL_LIVE)
 })
 
 t.test('exposed style: DELETE force-deletes, unless configured otherwise', async (t) => {
@@ -70,7 +70,7 @@ t.test('exposed style: DELETE force-deletes, unless configured otherwise', async
   assertError(t, await ann.delete('/books/1'), { status: 403 })
   await ann.action('books', 2, 'trash')
   for (const id of [1, 2]) t.equal((await sue.delete(`/books/${id}`)).statusCode, 204)
-  t.same(await state(), { book: '3', chapter: '5' })
+  t.strictSame(await state(), { book: '3', chapter: '5' })
 
   const trashing = await openLibrary(t, orm, {
     books: { softDelete: { field: 'archived', as: 'boolean', delete: 'trash' } },
@@ -125,7 +125,7 @@ t.test('safe delete removes a row only when nothing refers to it', async (t) => 
     2,
     'the links of trashed books counted, and stay',
   )
-  t.same((await audit()).slice(2), [
+  t.strictSame((await audit()).slice(2), [
     'trash labels 1 by 1',
     'force-delete labels 2 by 1',
     'trash labels 3 by 1',
@@ -148,7 +148,7 @@ t.test(
     await service.trash('chapters', 2)
     for (const path of ['/labels/2', '/labels/3', '/chapters/1', '/chapters/4'])
       await ann.delete(path)
-    t.same([await rows('label'), await rows('chapter')], ['1 2T', '1T 2T 3 5'])
+    t.strictSame([await rows('label'), await rows('chapter')], ['1 2T', '1T 2T 3 5'])
   },
 )
 
@@ -176,13 +176,13 @@ t.test('force delete removes the whole cascade, in any state, with its link rows
   await service.trash('books', 2)
   assertError(t, await ann.action('writers', 1, 'force-delete'), { status: 403 })
   t.equal((await sue.action('writers', 1, 'force-delete')).statusCode, 204)
-  t.same(
+  t.strictSame(
     [await state(), await rows('writer'), await rows('label')],
     [{ book: '3', chapter: '5' }, '2 3', '1 2'],
   )
-  t.same(await sql('select book_id from book_labels'), [{ book_id: 3 }])
+  t.strictSame(await sql('select book_id from book_labels'), [{ book_id: 3 }])
   t.equal((await sue.action('labels', 1, 'force-delete')).statusCode, 204)
-  t.same(await sql('select * from book_labels'), [], 'from the inverse side too')
+  t.strictSame(await sql('select * from book_labels'), [], 'from the inverse side too')
 })
 
 t.test('force delete is refused while something outside the cascade refers into it', async (t) => {
@@ -192,13 +192,13 @@ t.test('force delete is refused while something outside the cascade refers into 
   await sql('insert into loan (book_id) values (2), (3), (2)')
   const refused = await sue.action('writers', 1, 'force-delete')
   assertError(t, refused, { status: 409, code: 'still-referenced' })
-  t.same(refused.document.errors?.[0]?.meta, { type: 'loans', ids: ['1', '3'] })
-  t.same(
+  t.strictSame(refused.document.errors?.[0]?.meta, { type: 'loans', ids: ['1', '3'] })
+  t.strictSame(
     (await ann.action('books', 2, 'force-delete')).document.errors?.[0]?.meta,
     { type: 'loans', ids: [] },
     'without the ids that the caller may not see',
   )
-  t.same([await state(), await audit()], [ALL_LIVE, []])
+  t.strictSame([await state(), await audit()], [ALL_LIVE, []])
 
   for (const id of [1, 3]) t.equal((await sue.delete(`/loans/${id}`)).statusCode, 204)
   t.equal((await sue.action('writers', 1, 'force-delete')).statusCode, 204)
@@ -230,7 +230,7 @@ t.test('two-step deletion allows a force delete only from the trash', async (t) 
   await t.rejects(service.forceDelete('books', 2), { statusCode: 409 })
   t.equal((await sue.delete('/books/1')).statusCode, 204)
   await sue.delete('/labels/2')
-  t.same([await rows('book'), await rows('label')], ['2 3', '1 2T'])
+  t.strictSame([await rows('book'), await rows('label')], ['2 3', '1 2T'])
 })
 
 t.test('meta.trash says when, who, why, and what hides a row', async (t) => {
@@ -240,7 +240,7 @@ t.test('meta.trash says when, who, why, and what hides a row', async (t) => {
   await sue.action('books', 1, 'trash', { reason: 'Libel' })
   const at = new Date((await sql('select deleted_at from book where id = 1'))[0].deleted_at)
   const purgeAt = new Date(at.getTime() + 30 * 86_400_000).toISOString()
-  t.same(await trashOf(ann, '/books/1'), {
+  t.strictSame(await trashOf(ann, '/books/1'), {
     at: at.toISOString(),
     inherited: false,
     by: '3',
@@ -248,7 +248,7 @@ t.test('meta.trash says when, who, why, and what hides a row', async (t) => {
     hiddenBy: [],
     purgeAt,
   })
-  t.same(await trashOf(ann, '/chapters/1'), {
+  t.strictSame(await trashOf(ann, '/chapters/1'), {
     at: at.toISOString(),
     inherited: true,
     by: null,
@@ -259,12 +259,12 @@ t.test('meta.trash says when, who, why, and what hides a row', async (t) => {
   t.equal(await trashOf(ann, '/books/2'), undefined)
 
   await sue.action('writers', 2, 'ban', { reason: 'Spam' })
-  t.has(await trashOf(sue, '/books/3'), {
+  t.hasStrict(await trashOf(sue, '/books/3'), {
     inherited: true,
     hiddenBy: [{ type: 'writers', id: '2', cause: 'banned' }],
     purgeAt: null,
   })
-  t.same(
+  t.strictSame(
     (await trashOf(ann, '/chapters/5')).hiddenBy,
     [{ type: 'books', id: null, cause: 'trashed' }],
     'a parent out of sight has no id',

@@ -63,11 +63,16 @@ async function assertSurvived(t, { answers, acknowledged }) {
         `${statusCode} ${document.errors[0].code} ${headers['retry-after']}`,
     ),
   )
-  t.same([...kinds], ['503 database-unavailable 1'], 'every failure is a 503 with Retry-After', {
-    unexpected: logs.filter(({ err }) => err && err.statusCode !== 503).slice(0, 3),
-  })
+  t.strictSame(
+    [...kinds],
+    ['503 database-unavailable 1'],
+    'every failure is a 503 with Retry-After',
+    {
+      unexpected: logs.filter(({ err }) => err && err.statusCode !== 503).slice(0, 3),
+    },
+  )
   const stored = new Set((await runSql(url, 'select title from posts')).map(({ title }) => title))
-  t.same(
+  t.strictSame(
     acknowledged.filter((title) => !stored.has(title)),
     [],
     'every acknowledged write is there',
@@ -81,7 +86,7 @@ async function assertWholePool(t) {
   const reads = Array.from({ length: POOL }, () => api.get('/posts'))
   await untilBlocked(url, POOL)
   await release()
-  t.same(
+  t.strictSame(
     (await Promise.all(reads)).map(({ statusCode }) => statusCode),
     Array(POOL).fill(200),
     'the pool still has all its connections',

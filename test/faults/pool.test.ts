@@ -44,13 +44,13 @@ t.test('200 concurrent writes finish on a pool of 2', async (t) => {
       }),
     ),
   ]).flat()
-  t.same(
+  t.strictSame(
     (await Promise.all(writes)).map(({ statusCode }) => statusCode),
     Array(50).fill([201, 200, 204, 201]).flat(),
   )
   t.equal(await count(url, `posts where title = 'New'`), 50)
   t.equal(await count(url, 'comments where deleted_at is null'), 150)
-  t.same(
+  t.strictSame(
     logs.filter(({ level }) => level >= 50),
     [],
   )
@@ -64,7 +64,7 @@ t.test('a stream of reads leaves the host its turn at the pool', async (t) => {
     return hostQueries
   })
   for (; hostQueries < 5; hostQueries++) await orm.em.fork().count(entities[0])
-  t.same(await Promise.all(readers), Array(8).fill(5))
+  t.strictSame(await Promise.all(readers), Array(8).fill(5))
 })
 
 const knexOf = (orm) => orm.em.getConnection().getKnex?.()
@@ -187,7 +187,7 @@ t.test('a transaction that loses a deadlock runs again', async (t) => {
   const responses = await Promise.all(
     [1, 2].map((id) => api.update('posts', id, { attributes: { title: 'Both' } })),
   )
-  t.same(
+  t.strictSame(
     [
       ...responses.map(({ statusCode }) => statusCode),
       await count(url, `posts where title = 'Both'`),
@@ -208,7 +208,7 @@ t.test('a transaction that keeps colliding gives up with 503', async (t) => {
     status: 503,
     code: 'database-unavailable',
   })
-  t.same([attempts, await titleOfFirst()], [8, 'Post 1'])
+  t.strictSame([attempts, await titleOfFirst()], [8, 'Post 1'])
 })
 
 t.test('clients that disconnect leak no connection or transaction', async (t) => {
@@ -228,7 +228,7 @@ t.test('clients that disconnect leak no connection or transaction', async (t) =>
   await untilBlocked(url, 2)
   await until('all have arrived', () => arrived === 10)
   leaving.abort()
-  t.same(
+  t.strictSame(
     new Set((await Promise.allSettled(requests)).map(({ status }) => status)),
     new Set(['rejected']),
   )
@@ -243,7 +243,7 @@ t.test('clients that disconnect leak no connection or transaction', async (t) =>
   const reads = [api.get('/posts'), api.get('/posts')]
   await untilBlocked(url, 2)
   await releaseAgain()
-  t.same(
+  t.strictSame(
     (await Promise.all(reads)).map(({ statusCode }) => statusCode),
     [200, 200],
     'both connections are free',
@@ -263,7 +263,7 @@ t.test(
     await until('the server stops listening', () => !app.server.listening)
     t.notOk(closed)
     await release()
-    t.same(
+    t.strictSame(
       (await Promise.all(requests)).map(({ status }) => status),
       [200, 404],
     )
@@ -280,7 +280,7 @@ t.test('app.close() waits for a write whose client has gone', async (t) => {
   const request = call('PATCH', '/posts/1', rename('Drained'), leaving.signal)
   await untilBlocked(url)
   leaving.abort()
-  await t.rejects(request)
+  await t.rejects(request, { name: 'AbortError' })
   let closed = false
   const closing = app.close().then(() => (closed = true))
   await new Promise((resolve) => app.server.once('close', resolve))
@@ -313,7 +313,7 @@ t.test('prepared statements survive a migration', async (t) => {
     api.get('/posts/1'),
     api.patch('/posts/1', rename('Migrated')),
   ])
-  t.same(
+  t.strictSame(
     responses.map(({ statusCode }) => statusCode),
     [200, 200],
   )

@@ -54,7 +54,7 @@ t.test('SIGKILL during a cascade, a ban and a purge', async (t) => {
     await release()
     await untilIdle(url)
     t.equal(await outcome, 'no answer')
-    t.same(
+    t.strictSame(
       [acknowledged.status, await count(url, `posts where title = 'Acknowledged'`)],
       [201, 1],
       'the write that was answered just before is there',
@@ -65,7 +65,7 @@ t.test('SIGKILL during a cascade, a ban and a purge', async (t) => {
     await t.test(name, async (t) => {
       await seed(url, 500, 20)
       await killDuring(t, 'lock table audit_events', request)
-      t.same(
+      t.strictSame(
         await state(),
         { banned: 0, posts: 0, comments: 0, audited: 0 },
         'nothing of it is left',
@@ -74,7 +74,7 @@ t.test('SIGKILL during a cascade, a ban and a purge', async (t) => {
         (await caller(first.address, ADMIN)(request[0], request[1], request[2])).status,
         status,
       )
-      t.same(
+      t.strictSame(
         await state(),
         { banned, posts: 500, comments: 10_000, audited: 1 },
         'another instance does it whole',
@@ -94,7 +94,7 @@ t.test('SIGKILL during a cascade, a ban and a purge', async (t) => {
       { posts: 200, comments: 1000 },
       'the first batch is gone whole, and the second is there whole',
     )
-    t.same(
+    t.strictSame(
       (await caller(first.address, ADMIN)('DELETE', '/posts/-actions/purge')).document.meta.counts,
       { posts: 200, comments: 1000 },
     )
@@ -125,7 +125,7 @@ t.test('two instances that purge at once remove each row once', async (t) => {
   await untilBlocked(url, 2)
   await release()
   const [left, right] = (await Promise.all(purges)).map(({ document }) => document.meta.counts)
-  t.same([left.posts + right.posts, left.comments + right.comments], [1200, 2400])
+  t.strictSame([left.posts + right.posts, left.comments + right.comments], [1200, 2400])
   t.match(await state(), { posts: 0, comments: 0 })
 })
 
@@ -207,12 +207,12 @@ t.test('undo stays exact while two instances trash, restore, ban and write at on
     async () => (wrong.push(...(await wrongRows())), statuses.length === cycles.length * 25),
   )
   await Promise.all([...workers, watching])
-  t.same(
+  t.strictSame(
     [...wrong, ...(await wrongRows())],
     [],
     'a row is hidden exactly when it or something above it is',
   )
-  t.same(
+  t.strictSame(
     statuses.filter((status) => status >= 500),
     [],
   )

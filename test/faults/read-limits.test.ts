@@ -4,6 +4,7 @@ import { assertError } from 'fastify-jsonapi-softdelete/testing'
 import t from 'tap'
 import { serve } from '../support/api.js'
 import { createDatabase, createOrm, runSql } from '../support/database.js'
+import { exactly } from '../support/exactly.js'
 import { count } from './forum.js'
 import { hold, until } from './harness.js'
 
@@ -107,7 +108,7 @@ t.test('entities load whole, and an onLoad hook can use its EntityManager', asyn
   onLoad = async (em) => (counted = await em.transactional((inner) => inner.count(Feed)))
   t.teardown(() => (onLoad = undefined))
   t.match((await api.get('/animals/1')).document.data, {
-    attributes: { name: "Who's $1 ?", diet: [1] },
+    attributes: { name: "Who's $1 ?", diet: exactly([1]) },
   })
   t.equal(counted, 1)
 })
@@ -130,7 +131,7 @@ t.test("statements reach the ORM's logger as its own do", async (t) => {
   t.equal(all.filter(({ query }) => query.includes('as "weight"')).length, 1, 'each once')
 
   t.match(await logged({ sort: 'badly' }), [{ level: 'error', label: 'zoo', query: /random/ }])
-  t.same(
+  t.strictSame(
     (await logged({ sort: 'slowly' }))
       .filter(({ namespace, query }) => namespace === 'slow-query' && query.includes('pg_sleep'))
       .map(({ level }) => level),

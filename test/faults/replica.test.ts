@@ -149,10 +149,10 @@ t.test(
     t.equal(await title(), 'Post 1')
 
     await standby.stop()
-    t.same(await Promise.all([title(), title()]), ['Fresh', 'Fresh'])
+    t.strictSame(await Promise.all([title(), title()]), ['Fresh', 'Fresh'])
     t.not(failed.splice(0).length, 0)
     for (let read = 0; read < 5; read++) t.equal(await title(), 'Fresh')
-    t.same(failed, [], 'later reads do not try the standby')
+    t.strictSame(failed, [], 'later reads do not try the standby')
     t.equal(logs.filter(({ msg }) => /replica is down/.test(msg)).length, 1)
     assertCreated(t, await api.request('POST', '/posts', as(ALICE, newPost('Still'))), {
       type: 'posts',

@@ -56,7 +56,7 @@ t.test('a 500 is logged, reveals nothing, and changes nothing', async (t) => {
     t.match(JSON.stringify(logged), /secret/)
   }
   for (const nothing of [undefined, null, new JsonApiError([])])
-    t.same((await throwing(t, nothing)).document.errors, INTERNAL)
+    t.strictSame((await throwing(t, nothing)).document.errors, INTERNAL)
   t.equal(await orm.em.fork().count(Note), 1)
 })
 
@@ -73,15 +73,15 @@ t.test('a 4xx is not logged as a fault, and keeps its headers', async (t) => {
     headers: { 'retry-after': '60' },
     document: { errors: [{ meta: { used: '10', until: '1970-01-01T00:00:00.000Z' } }] },
   })
-  t.same(response.logged, [])
+  t.strictSame(response.logged, [])
 })
 
 t.test('an error with a status keeps it, and only a 4xx its message', async (t) => {
   const withStatus = (statusCode) => Object.assign(new Error('The reason'), { statusCode })
-  t.same((await throwing(t, withStatus(409))).document.errors, [
+  t.strictSame((await throwing(t, withStatus(409))).document.errors, [
     { status: '409', code: 'conflict', title: 'Conflict', detail: 'The reason' },
   ])
-  t.same((await throwing(t, withStatus(502))).document.errors, [
+  t.strictSame((await throwing(t, withStatus(502))).document.errors, [
     { status: '502', code: 'bad-gateway', title: 'Bad Gateway', detail: 'Bad Gateway' },
   ])
 })
@@ -91,7 +91,7 @@ t.test('a header that cannot be sent is a 500 like any other', async (t) => {
     t,
     new JsonApiError({ status: 400 }, { headers: { 'x-reason': 'two\nlines' } }),
   )
-  t.same([response.statusCode, response.document.errors], [500, INTERNAL])
+  t.strictSame([response.statusCode, response.document.errors], [500, INTERNAL])
 })
 
 t.test('stack traces appear only by option, and only on a 5xx', async (t) => {
@@ -114,7 +114,7 @@ t.test("mappers turn the host's exceptions into errors; the first to answer wins
     statusCode: 402,
     document: { errors: [{ detail: 'Over quota' }] },
   })
-  t.same((await throwing(t, new TypeError('Other'), { mappers })).document.errors, INTERNAL)
+  t.strictSame((await throwing(t, new TypeError('Other'), { mappers })).document.errors, INTERNAL)
   assertError(
     t,
     await throwing(t, new JsonApiError({ status: 410 }), {
@@ -133,18 +133,18 @@ t.test('translate rewrites each error for its request', async (t) => {
     (await throwing(t, thrown, { translate }, { 'accept-language': 'de' })).document.errors!.map(
       ({ title }) => title,
     )
-  t.same(await titles(new JsonApiError([{ status: 409 }, { status: 410 }])), [
+  t.strictSame(await titles(new JsonApiError([{ status: 409 }, { status: 410 }])), [
     'de: conflict',
     'de: gone',
   ])
-  t.same(await titles(new Error('secret')), ['de: internal-error'])
+  t.strictSame(await titles(new Error('secret')), ['de: internal-error'])
 })
 
 t.test('a translator that changes its argument affects no other request', async (t) => {
   await throwing(t, new Error('secret'), {
     translate: (error) => Object.assign(error, { title: 'Serverfehler' }),
   })
-  t.same((await throwing(t, new Error('secret'))).document.errors, INTERNAL)
+  t.strictSame((await throwing(t, new Error('secret'))).document.errors, INTERNAL)
 })
 
 t.test('a mapper or translator that fails gives a 500, and both faults are logged', async (t) => {
@@ -153,7 +153,7 @@ t.test('a mapper or translator that fails gives a 500, and both faults are logge
   }
   for (const errors of [{ mappers: [broken] }, { translate: broken }]) {
     const { document, logged } = await throwing(t, new Error('Original'), errors)
-    t.same(
+    t.strictSame(
       [document.errors, logged.map(({ err }) => err.message)],
       [INTERNAL, ['Broken', 'Original']],
     )
@@ -173,15 +173,15 @@ t.test('validationError turns the failures of Ajv, TypeBox and Zod into pointers
       params: { missingProperty: 'city' },
     },
   ]
-  t.same(await described(ajv), [
+  t.strictSame(await described(ajv), [
     '422 invalid-value /data/attributes/size size must be integer.',
     "422 value-required /data/attributes/address/city address must have required property 'city'.",
   ])
-  t.same(
+  t.strictSame(
     await described(Value.Errors(Type.Object({ size: Type.Integer() }), { size: 'big' }), '/meta'),
     ['422 invalid-value /meta/size Expected integer'],
   )
-  t.same(await described([{ path: ['a/b', 0], message: 'Too short' }]), [
+  t.strictSame(await described([{ path: ['a/b', 0], message: 'Too short' }]), [
     '422 invalid-value /data/attributes/a~1b/0 Too short',
   ])
 })
@@ -194,12 +194,12 @@ async function tableIn(page: string, row: RegExp) {
 }
 
 t.test('the docs list every code with its status', async (t) => {
-  t.same(
+  t.strictSame(
     await tableIn('errors', /^\| `([a-z-]+)` \| (\d{3}) \|/gm),
     Object.fromEntries(Object.entries(ERROR_CODES).map(([code, [status]]) => [code, status])),
   )
 })
 
 t.test('the docs list every limit with its default', async (t) => {
-  t.same(await tableIn('deployment', /^\| `(\w+)` \| ([\d,]+) \|/gm), DEFAULT_LIMITS)
+  t.strictSame(await tableIn('deployment', /^\| `(\w+)` \| ([\d,]+) \|/gm), DEFAULT_LIMITS)
 })

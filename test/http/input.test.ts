@@ -24,7 +24,7 @@ function refusing(name, body) {
   t.test(name, async (t) => {
     const before = await runSql(url, 'select * from notes order by id')
     await body(t)
-    t.same(await runSql(url, 'select * from notes order by id'), before, 'nothing was stored')
+    t.strictSame(await runSql(url, 'select * from notes order by id'), before, 'nothing was stored')
   })
 }
 

@@ -204,7 +204,7 @@ t.test('a prefix may have a parameter', async (t) => {
     hooks: { request: ({ request }) => void seen.push((request.params as any).team) },
   })
   const { data, links } = (await app.inject('/teams/a%20b/api/notes')).json()
-  t.same(seen, ['a b'])
+  t.strictSame(seen, ['a b'])
   t.equal(data[0].links.self, 'http://localhost:80/teams/a%20b/api/notes/1')
   t.match(links.first, /^http:\/\/localhost:80\/teams\/a%20b\/api\/notes\?/)
   t.equal(await answer(app, 'PUT /teams/a/api/notes'), '405 method-not-allowed')

@@ -25,13 +25,13 @@ t.test("the API's hooks run first, then the resource's, and their config is merg
     route: { ...hooks('api'), config: { a: 'api', b: 'api' } as object },
     meta,
   })
-  t.same((await api.get('/notes/1')).document.meta, { a: 'api', b: 'notes' })
-  t.same(
+  t.strictSame((await api.get('/notes/1')).document.meta, { a: 'api', b: 'notes' })
+  t.strictSame(
     calls.splice(0),
     NAMES.flatMap((name) => [`api ${name}`, `notes ${name}`]),
   )
-  t.same((await api.get('/labels/1')).document.meta, { a: 'api', b: 'api' })
-  t.same(
+  t.strictSame((await api.get('/labels/1')).document.meta, { a: 'api', b: 'api' })
+  t.strictSame(
     calls,
     NAMES.map((name) => `api ${name}`),
   )
@@ -45,7 +45,7 @@ t.test('a hook that throws gets an error document', async (t) => {
   }
   const { api } = await serve(t, orm, { resources, route })
   assertError(t, await api.get('/notes'), { status: 402, code: 'payment-required' })
-  t.same(seen, [402])
+  t.strictSame(seen, [402])
 })
 
 t.test('@fastify/rate-limit, for the whole app and by resource', async (t) => {
@@ -152,7 +152,7 @@ for (const [name, options, base] of [
     })
     const links = body.match(/https?:[^"]+/g) ?? []
     t.ok(links.length >= 5)
-    t.same(
+    t.strictSame(
       links.filter((link) => !link.startsWith(`${base}/notes`)),
       [],
     )

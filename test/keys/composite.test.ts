@@ -275,14 +275,14 @@ t.test('any values make one URL-safe id, which finds that row alone', async (t) 
     const { statusCode, document } = await post('words', { attributes: { language, spelling } })
     t.equal(statusCode, 201)
     t.match(document.data.id, /^[\w.~-]+$/)
-    t.same((await read(`/words/${document.data.id}`)).data.attributes, { language, spelling })
+    t.strictSame((await read(`/words/${document.data.id}`)).data.attributes, { language, spelling })
     ids.push(document.data.id)
   }
-  t.same((await paged('/words?page[size]=5')).sort(), ids.toSorted())
+  t.strictSame((await paged('/words?page[size]=5')).sort(), ids.toSorted())
   await api.patch('/legs/1~1/relationships/words', many('words', ...ids))
   const { data, included } = await read('/legs/1~1?include=words')
-  t.same(idsOf(data.relationships.words.data), ids)
-  t.same(idsOf(included).sort(), ids.toSorted())
+  t.strictSame(idsOf(data.relationships.words.data), ids)
+  t.strictSame(idsOf(included).sort(), ids.toSorted())
 
   for (const wrong of ['a', 'a~b~c', '.YQ~b', '.AA~b', '._w~b', 'a~'])
     t.equal((await api.get(`/words/${wrong}`)).statusCode, 404, wrong)
@@ -312,29 +312,29 @@ t.test('a key may hold UUIDs, bigints, dates, times, booleans and enums', async 
   ])
     t.equal((await api.get(`/readings/${id.replace(from!, to!)}`)).statusCode, 404)
   t.equal((await api.delete(`/readings/${id}`)).statusCode, 204)
-  t.same(await listed('/readings'), [])
+  t.strictSame(await listed('/readings'), [])
 })
 
 t.test('lists, cursors and filters follow the values of the key', async (t) => {
   const all = ['1~1', '1~2', '1~10', '2~1']
-  t.same(await paged('/legs?page[size]=1'), all)
-  t.same(await paged('/legs?page[size]=3&sort=-id'), all.toReversed())
-  t.same(await paged('/legs?page[size]=1&sort=-number'), ['1~10', '1~2', '1~1', '2~1'])
-  t.same(await listed('/legs?filter[id]=1~2,2~1'), ['1~2', '2~1'])
-  t.same(await listed('/legs?filter[id][gt]=1~2'), ['1~10', '2~1'])
+  t.strictSame(await paged('/legs?page[size]=1'), all)
+  t.strictSame(await paged('/legs?page[size]=3&sort=-id'), all.toReversed())
+  t.strictSame(await paged('/legs?page[size]=1&sort=-number'), ['1~10', '1~2', '1~1', '2~1'])
+  t.strictSame(await listed('/legs?filter[id]=1~2,2~1'), ['1~2', '2~1'])
+  t.strictSame(await listed('/legs?filter[id][gt]=1~2'), ['1~10', '2~1'])
   t.equal((await api.get('/legs?filter[id]=1')).statusCode, 400)
-  t.same(await listed('/legs?filter[crates.label]=z'), ['2~1'])
-  t.same(await listed('/remarks?filter[leg]=1~2'), ['101'])
-  t.same(await listed('/remarks?filter[leg][null]=true'), ['103'])
-  t.same(await listed('/remarks?filter[permit.voyage.name]=North'), ['101'])
+  t.strictSame(await listed('/legs?filter[crates.label]=z'), ['2~1'])
+  t.strictSame(await listed('/remarks?filter[leg]=1~2'), ['101'])
+  t.strictSame(await listed('/remarks?filter[leg][null]=true'), ['103'])
+  t.strictSame(await listed('/remarks?filter[permit.voyage.name]=North'), ['101'])
 })
 
 t.test('relationships are read in both directions', async (t) => {
   const { data, included } = await read('/voyages/1?include=legs.crates,permit&withCount=legs')
-  t.same(idsOf(data.relationships.legs.data), ['1~1', '1~2', '1~10'])
+  t.strictSame(idsOf(data.relationships.legs.data), ['1~1', '1~2', '1~10'])
   t.equal(data.relationships.legs.meta.count, 3)
-  t.same(idsOf(included).sort(), ['1', '1~1', '1~10', '1~2', BC, '1~2~a'])
-  t.same(await listed('/legs/2~1/crates'), ['2~1~a', '2~1~z'])
+  t.strictSame(idsOf(included).sort(), ['1', '1~1', '1~10', '1~2', BC, '1~2~a'])
+  t.strictSame(await listed('/legs/2~1/crates'), ['2~1~a', '2~1~z'])
   t.match((await read('/crates/2~1~z/within')).data, { id: BC, meta: { voyage: 1, leg: 2 } })
   t.match((await read('/remarks/101')).data.relationships, {
     leg: one('legs', '1~2'),
@@ -369,7 +369,7 @@ t.test('a scope compares such a relation as the ORM does', async (t) => {
     [{ permit: { voyage: { name: 'North' } } }, ['101']],
   ]) {
     scope = () => where
-    t.same(await listed('/remarks'), ids)
+    t.strictSame(await listed('/remarks'), ids)
   }
 })
 
@@ -409,7 +409,7 @@ t.test('a create makes the id of its fields, which then stay', async (t) => {
     const { attributes, relationships } = (await read(`/${type}/${id}`)).data
     const saved = await patch(type, id, { attributes: { ...attributes, note: 'n' }, relationships })
     t.equal(saved.document.data.attributes.note, 'n')
-    t.same(idsOf((await read(`/${type}?filter[note]=n`)).data), [id])
+    t.strictSame(idsOf((await read(`/${type}?filter[note]=n`)).data), [id])
   }
   t.equal((await patch('legs', '2~5', { attributes: { number: 9 } })).statusCode, 403)
   t.equal((await api.patch('/legs/2~5/relationships/voyage', one('voyages', 1))).statusCode, 403)
@@ -419,19 +419,19 @@ t.test('relationships to such keys are written from either side', async (t) => {
   await patch('remarks', '103', {
     relationships: { leg: one('legs', '1~10'), permit: one('permits', 1) },
   })
-  t.same(await listed('/remarks?filter[permit]=1'), ['101', '103'])
+  t.strictSame(await listed('/remarks?filter[permit]=1'), ['101', '103'])
   await api.post('/legs/1~10/relationships/remarks', many('remarks', '102'))
-  t.same(await listed('/legs/1~10/remarks'), ['102', '103'])
+  t.strictSame(await listed('/legs/1~10/remarks'), ['102', '103'])
   await api.delete('/legs/1~10/relationships/remarks', many('remarks', '103'))
-  t.same(await listed('/remarks?filter[leg][null]=true'), ['103'])
+  t.strictSame(await listed('/remarks?filter[leg][null]=true'), ['103'])
 
   await api.post('/words/en~bow/relationships/legs', many('legs', '1~2', '2~1'))
   await api.post('/legs/1~2/relationships/words', many('words', 'en~aft'))
-  t.same(await listed('/legs/1~2/words'), ['en~bow', 'en~aft'])
+  t.strictSame(await listed('/legs/1~2/words'), ['en~bow', 'en~aft'])
   await api.delete('/legs/1~2/relationships/words', many('words', 'en~bow'))
-  t.same(await listed('/words/en~bow/legs'), ['2~1'])
+  t.strictSame(await listed('/words/en~bow/legs'), ['2~1'])
   t.equal((await api.delete('/words/en~bow')).statusCode, 204)
-  t.same(await listed('/legs?filter[words][null]=false'), ['1~2'])
+  t.strictSame(await listed('/legs?filter[words][null]=false'), ['1~2'])
 })
 
 t.test('keys that hold keys are written at any depth', async (t) => {
@@ -445,23 +445,23 @@ t.test('keys that hold keys are written at any depth', async (t) => {
     })
   for (const leg of ['1~1', '1~2'])
     await post('manifests', { relationships: { leg: one('legs', leg) } })
-  t.same(await listed(`/seals?filter[replaces]=${first}`), [second, third])
+  t.strictSame(await listed(`/seals?filter[replaces]=${first}`), [second, third])
 
   await patch('seals', third, {
     attributes: { note: 'n' },
     relationships: { replaces: one('seals', second) },
   })
-  t.same(await listed(`/seals?filter[note]=n&filter[replaces]=${second}`), [third])
+  t.strictSame(await listed(`/seals?filter[note]=n&filter[replaces]=${second}`), [third])
   await patch('manifests', '1~2', { attributes: { note: 'n' } })
-  t.same(await listed('/manifests?filter[note]=n'), ['1~2'])
+  t.strictSame(await listed('/manifests?filter[note]=n'), ['1~2'])
   await patch('crates', '2~1~a', { relationships: { within: crate } })
-  t.same(await listed(`/crates?filter[within]=${BC}`), ['2~1~a', '2~1~z'])
+  t.strictSame(await listed(`/crates?filter[within]=${BC}`), ['2~1~a', '2~1~z'])
   await api.post('/manifests/1~2/relationships/seals', many('seals', first, third))
-  t.same(await listed('/manifests/1~2/seals'), [first, third])
+  t.strictSame(await listed('/manifests/1~2/seals'), [first, third])
 
   await api.delete(`/seals/${third}`)
   await api.delete('/manifests/1~1')
-  t.same([await listed('/seals'), await listed('/manifests')], [[first, second], ['1~2']])
+  t.strictSame([await listed('/seals'), await listed('/manifests')], [[first, second], ['1~2']])
 })
 
 t.test('a relation that shares a column with the key cannot leave it', async (t) => {
@@ -470,9 +470,9 @@ t.test('a relation that shares a column with the key cannot leave it', async (t)
   const rows = () => execute('select fleet, tug_number from boat where number = 1')
   t.equal((await tug(one('boats', 'b~2'))).statusCode, 422)
   await tug(one('boats', 'a~2'))
-  t.same(await rows(), [{ fleet: 'a', tug_number: 2 }])
+  t.strictSame(await rows(), [{ fleet: 'a', tug_number: 2 }])
   await tug({ data: null })
-  t.same(await rows(), [{ fleet: 'a', tug_number: null }])
+  t.strictSame(await rows(), [{ fleet: 'a', tug_number: null }])
 })
 
 t.test('the database may number a key, and its relations may share a column', async (t) => {
@@ -486,33 +486,33 @@ t.test('the database may number a key, and its relations may share a column', as
   t.equal((await berth('b~1')).statusCode, 422)
   t.equal((await api.get('/berths/a~1~b~1')).statusCode, 404)
   await patch('berths', ids[1]!, { attributes: { note: 'n' } })
-  t.same(await listed('/berths?filter[note]=n'), [ids[1]])
-  t.same(idsOf((await read('/sailors/a~1?include=berths')).included), ids)
+  t.strictSame(await listed('/berths?filter[note]=n'), [ids[1]])
+  t.strictSame(idsOf((await read('/sailors/a~1?include=berths')).included), ids)
   await api.delete('/sailors/a~1')
-  t.same(await paged('/berths?filter[only-trashed]=true&page[size]=1'), ids)
+  t.strictSame(await paged('/berths?filter[only-trashed]=true&page[size]=1'), ids)
   await api.post('/sailors/a~1/-actions/restore')
-  t.same(await listed('/berths'), ids)
-  t.same((await service().forceDelete('sailors', 'a~1')).counts, { sailors: 1, berths: 2 })
+  t.strictSame(await listed('/berths'), ids)
+  t.strictSame((await service().forceDelete('sailors', 'a~1')).counts, { sailors: 1, berths: 2 })
 })
 
 t.test('cascades run through them, and are undone exactly', async (t) => {
   await api.delete('/crates/1~2~a')
   t.equal((await api.delete('/voyages/1')).statusCode, 204)
-  t.same(await listed('/legs'), ['2~1'])
-  t.same(await listed('/crates'), ['2~1~a'])
-  t.same(await listed('/remarks'), ['102', '103'])
-  t.same(await listed('/permits'), [])
-  t.same(cascaded.toSorted(), [BC, '2~1~z'])
+  t.strictSame(await listed('/legs'), ['2~1'])
+  t.strictSame(await listed('/crates'), ['2~1~a'])
+  t.strictSame(await listed('/remarks'), ['102', '103'])
+  t.strictSame(await listed('/permits'), [])
+  t.strictSame(cascaded.toSorted(), [BC, '2~1~z'])
   t.equal((await api.post(`/crates/${BC}/-actions/restore`)).statusCode, 409)
 
   await api.delete('/legs/2~1')
   t.equal((await api.post('/voyages/1/-actions/restore')).statusCode, 200)
-  t.same(await listed('/crates'), [BC])
+  t.strictSame(await listed('/crates'), [BC])
   t.equal((await api.post('/legs/2~1/-actions/restore')).statusCode, 200)
-  t.same(await listed('/crates'), [BC, '2~1~a', '2~1~z'])
-  t.same(await listed('/permits'), ['1'])
+  t.strictSame(await listed('/crates'), [BC, '2~1~a', '2~1~z'])
+  t.strictSame(await listed('/permits'), ['1'])
   const log = await execute(`select subject_id from ${Audit.meta.tableName} order by id`)
-  t.same(
+  t.strictSame(
     log.map((row) => row.subject_id),
     ['1~2~a', '1', '2~1', '1', '2~1'],
   )
@@ -524,12 +524,12 @@ t.test('the host’s flushes obey', async (t) => {
   em.remove(await em.findOneOrFail(Leg, { voyage: 1, number: 2 }))
   em.remove(await em.findOneOrFail(Permit, { voyage: 1 }))
   await em.flush()
-  t.same(await listed('/crates'), ['2~1~a'])
-  t.same(await listed('/permits?filter[only-trashed]=true'), ['1'])
+  t.strictSame(await listed('/crates'), ['2~1~a'])
+  t.strictSame(await listed('/permits?filter[only-trashed]=true'), ['1'])
   t.ok(crate.deletedAt)
   crate.within = null
   await em.flush()
-  t.same(await listed('/crates'), ['2~1~a', '2~1~z'])
+  t.strictSame(await listed('/crates'), ['2~1~a', '2~1~z'])
 
   const other = orm.em.fork()
   other.create(Crate, { leg: other.getReference(Leg, [1, 2] as any), label: 'late' })
@@ -541,20 +541,20 @@ t.test('the host’s flushes obey', async (t) => {
   await third.flush()
   leg.deletedAt = new Date()
   await third.flush()
-  t.same(await listed('/crates?filter[label]=new&filter[only-trashed]=true'), ['3~1~new'])
+  t.strictSame(await listed('/crates?filter[label]=new&filter[only-trashed]=true'), ['3~1~new'])
 })
 
 t.test('check and repair find and mend what SQL broke', async (t) => {
   await execute('update leg set deleted_at = now() where number = 2')
   await service().repair({ batchSize: 1 })
-  t.same(await listed('/crates'), ['2~1~a'])
+  t.strictSame(await listed('/crates'), ['2~1~a'])
   await execute('update leg set deleted_at = null')
   await service().repair({ batchSize: 1 })
-  t.same(await listed('/crates'), ['1~2~a', BC, '2~1~a', '2~1~z'])
+  t.strictSame(await listed('/crates'), ['1~2~a', BC, '2~1~a', '2~1~z'])
 })
 
 t.test('export, force delete and purge take the cascade, and no more', async (t) => {
-  t.same((await paged('/voyages/1/-actions/export?page[size]=2')).sort(), [
+  t.strictSame((await paged('/voyages/1/-actions/export?page[size]=2')).sort(), [
     '1',
     '1',
     '101',
@@ -567,24 +567,24 @@ t.test('export, force delete and purge take the cascade, and no more', async (t)
   ])
   await api.post('/words/en~bow/relationships/legs', many('legs', '1~2', '2~1'))
   const counts = { legs: 1, crates: 3, remarks: 1 }
-  t.same((await service().previewDelete('legs', '1~2')).counts, counts)
+  t.strictSame((await service().previewDelete('legs', '1~2')).counts, counts)
   await api.delete('/legs/1~2')
   cascaded.length = 0
   t.equal((await api.delete('/legs/1~2/-actions/force-delete')).statusCode, 204)
-  t.same(cascaded.toSorted(), [BC, '1~2~a', '2~1~z'])
-  t.same(await listed('/crates?filter[with-trashed]=true'), ['2~1~a'])
-  t.same(await listed('/words/en~bow/legs'), ['2~1'])
+  t.strictSame(cascaded.toSorted(), [BC, '1~2~a', '2~1~z'])
+  t.strictSame(await listed('/crates?filter[with-trashed]=true'), ['2~1~a'])
+  t.strictSame(await listed('/words/en~bow/legs'), ['2~1'])
 
   await service().trash('legs', ['1~10', '2~1'])
   for (const dryRun of [true, false])
-    t.same((await service().purge({ dryRun, batchSize: 1 })).counts, {
+    t.strictSame((await service().purge({ dryRun, batchSize: 1 })).counts, {
       legs: 2,
       crates: 1,
       remarks: 1,
     })
-  t.same(await listed('/legs?filter[with-trashed]=true'), ['1~1'])
+  t.strictSame(await listed('/legs?filter[with-trashed]=true'), ['1~1'])
   await service().forceDelete('voyages', 1)
-  t.same(await execute('select from permit union all select from leg'), [])
+  t.strictSame(await execute('select from permit union all select from leg'), [])
 })
 
 t.test('what cannot be honoured stops start-up', async (t) => {

@@ -143,29 +143,29 @@ t.test('the ORM’s polymorphic relations', { skip }, async (t) => {
 
   t.test('are read, included and filtered', async (t) => {
     const { data, included } = (await api.get('/reviews?include=work')).document as any
-    t.same(
+    t.strictSame(
       data.map((each: any) => each.relationships.work.data),
       [song, film],
     )
-    t.same(named(included).sort(), ['films 1', 'songs 1'])
-    t.same(await listed('/reviews/12/work'), ['films 1'])
-    t.same(await listed('/songs/1/reviews'), ['reviews 11'])
-    t.same(await listed('/reviews?filter[work.title]=Dune'), ['reviews 12'])
-    t.same(await listed('/songs?filter[reviews]=12'), [])
+    t.strictSame(named(included).sort(), ['films 1', 'songs 1'])
+    t.strictSame(await listed('/reviews/12/work'), ['films 1'])
+    t.strictSame(await listed('/songs/1/reviews'), ['reviews 11'])
+    t.strictSame(await listed('/reviews?filter[work.title]=Dune'), ['reviews 12'])
+    t.strictSame(await listed('/songs?filter[reviews]=12'), [])
     scope = { work: orm.em.fork().getReference(Film, 1 as any) }
-    t.same(await listed('/reviews'), ['reviews 12'])
+    t.strictSame(await listed('/reviews'), ['reviews 12'])
     scope = { work: { $ne: scope.work } }
-    t.same(await listed('/reviews'), ['reviews 11'])
+    t.strictSame(await listed('/reviews'), ['reviews 11'])
   })
 
   t.test('are written from either side', async (t) => {
     const created: any = await api.create('reviews', { relationships: { work: film } })
-    t.same(created.document.data.relationships.work.data, film)
+    t.strictSame(created.document.data.relationships.work.data, film)
     t.equal((await api.create('reviews', {})).statusCode, 422)
     await api.update('reviews', 12, { relationships: { work: song } })
-    t.same(await listed('/songs/1/reviews'), ['reviews 11', 'reviews 12'])
+    t.strictSame(await listed('/songs/1/reviews'), ['reviews 11', 'reviews 12'])
     await api.post('/films/1/relationships/reviews', { data: [{ type: 'reviews', id: '11' }] })
-    t.same(await listed('/reviews/11/work'), ['films 1'])
+    t.strictSame(await listed('/reviews/11/work'), ['films 1'])
 
     for (const [pick, stored] of [
       [film, 'f'],
@@ -173,8 +173,8 @@ t.test('the ORM’s polymorphic relations', { skip }, async (t) => {
       [null, null],
     ] as const) {
       await api.update('shelves', 1, { relationships: { pick } })
-      t.same(await execute('select pick_type from shelf'), [{ pick_type: stored }])
-      t.same(await listed('/shelves/1/relationships/pick'), named(pick))
+      t.strictSame(await execute('select pick_type from shelf'), [{ pick_type: stored }])
+      t.strictSame(await listed('/shelves/1/relationships/pick'), named(pick))
     }
   })
 
@@ -182,9 +182,9 @@ t.test('the ORM’s polymorphic relations', { skip }, async (t) => {
     const trashed = async () =>
       (await execute('select id from review where deleted_at is not null')).map(({ id }) => id)
     await api.delete('/songs/1')
-    t.same(await trashed(), [11])
+    t.strictSame(await trashed(), [11])
     await api.action('songs', 1, 'restore')
-    t.same(await trashed(), [])
+    t.strictSame(await trashed(), [])
 
     await api.delete('/films/1')
     const em = orm.em.fork()
@@ -194,13 +194,13 @@ t.test('the ORM’s polymorphic relations', { skip }, async (t) => {
     const review = await other.findOneOrFail(Review, 12 as any, { filters: false })
     review.work = other.getReference(Song, 1 as any)
     await other.flush()
-    t.same(await trashed(), [])
+    t.strictSame(await trashed(), [])
 
     await api.update('reviews', 12, { relationships: { work: song } })
     await api.action('films', 1, 'force-delete')
-    t.same(await listed('/reviews'), ['reviews 11', 'reviews 12'])
+    t.strictSame(await listed('/reviews'), ['reviews 11', 'reviews 12'])
     await service().forceDelete('songs', 1)
-    t.same(await execute('select id from review'), [{ id: 13 }])
+    t.strictSame(await execute('select id from review'), [{ id: 13 }])
   })
 
   t.test('a one-to-one follows its owner, and has a history', async (t) => {
@@ -210,13 +210,13 @@ t.test('the ORM’s polymorphic relations', { skip }, async (t) => {
     const [entry] = await execute(
       `select changes from ${Audit.meta.tableName} where action = 'update'`,
     )
-    t.same(entry.changes, { work: { from: song, to: film } })
-    t.same(await listed('/songs/1/cover'), [])
+    t.strictSame(entry.changes, { work: { from: song, to: film } })
+    t.strictSame(await listed('/songs/1/cover'), [])
     t.equal((await api.create('covers', { relationships: { work: film } })).statusCode, 422)
     await api.delete('/songs/1')
-    t.same(await listed('/covers?include=work'), [`covers ${id}`])
+    t.strictSame(await listed('/covers?include=work'), [`covers ${id}`])
     await api.delete('/films/1')
-    t.same(await listed('/covers'), [])
+    t.strictSame(await listed('/covers'), [])
   })
 
   t.test('an orphan is trashed with its pointer', async (t) => {
@@ -224,56 +224,56 @@ t.test('the ORM’s polymorphic relations', { skip }, async (t) => {
     const { reviews } = await em.findOneOrFail(Film, 1 as any, { populate: ['reviews'] as any })
     reviews.remove(reviews[0])
     await em.flush()
-    t.same(
+    t.strictSame(
       await execute('select id, work_type, work_id from review where deleted_at is not null'),
       [{ id: 12, work_type: 'film', work_id: 1 }],
     )
   })
 
   t.test('check, repair, export and purge tell the types apart', async (t) => {
-    t.same(
+    t.strictSame(
       (await service().check()).warnings.filter(({ message }) => /softDeletable/.test(message)),
       [],
     )
-    t.same(await listed('/films/1/-actions/export'), ['films 1', 'reviews 12'])
+    t.strictSame(await listed('/films/1/-actions/export'), ['films 1', 'reviews 12'])
     await execute(`update song set deleted_at = now() - interval '1 day'`)
     await service().repair()
-    t.same(await listed('/reviews?filter[only-trashed]=true'), ['reviews 11'])
+    t.strictSame(await listed('/reviews?filter[only-trashed]=true'), ['reviews 11'])
     for (const dryRun of [true, false])
-      t.same((await service().purge({ dryRun })).counts, { songs: 1, reviews: 1 })
-    t.same(await listed('/reviews'), ['reviews 12'])
+      t.strictSame((await service().purge({ dryRun })).counts, { songs: 1, reviews: 1 })
+    t.strictSame(await listed('/reviews'), ['reviews 12'])
   })
 
   t.test('the targets may have keys of several columns', async (t) => {
     await execute(`insert into tape (id, side) values (1, 'a'); insert into disc values (1, 'a')`)
     for (const type of ['tapes', 'discs'])
       await api.create('notes', { relationships: { medium: { type, id: '1~a' } } })
-    t.same(await listed('/notes/2/medium'), ['discs 1~a'])
-    t.same(await listed('/tapes/1~a/notes'), ['notes 1'])
+    t.strictSame(await listed('/notes/2/medium'), ['discs 1~a'])
+    t.strictSame(await listed('/tapes/1~a/notes'), ['notes 1'])
     await api.delete('/tapes/1~a')
-    t.same(await listed('/notes'), ['notes 2'])
+    t.strictSame(await listed('/notes'), ['notes 2'])
     await service().forceDelete('tapes', '1~a')
-    t.same(await execute('select id from note'), [{ id: 2 }])
+    t.strictSame(await execute('select id from note'), [{ id: 2 }])
   })
 
   t.test('a shared pivot keeps each type’s links apart', async (t) => {
     const genres = (...ids: string[]) => ({ data: ids.map((id) => ({ type: 'genres', id })) })
     await api.post('/songs/1/relationships/genres', genres('1', '2'))
     await api.post('/films/1/relationships/genres', genres('1'))
-    t.same(await listed('/genres/2/films'), [])
+    t.strictSame(await listed('/genres/2/films'), [])
     await api.delete('/songs/1/relationships/genres', genres('1'))
-    t.same(await listed('/songs/1/genres'), ['genres 2'])
-    t.same(await listed('/genres/1/films'), ['films 1'])
+    t.strictSame(await listed('/songs/1/genres'), ['genres 2'])
+    t.strictSame(await listed('/genres/1/films'), ['films 1'])
 
     await api.patch('/shelves/1/relationships/works', { data: [film] })
-    t.same(await listed('/shelves/1/works'), ['films 1'])
+    t.strictSame(await listed('/shelves/1/works'), ['films 1'])
     await api.post('/shelves/1/relationships/works', { data: [song] })
     const shelf = await orm.em.fork().findOneOrFail(Shelf, 1 as any, { populate: ['works'] as any })
-    t.same(shelf.works.map((each: any) => each.title).sort(), ['Dune', 'Tide'])
+    t.strictSame(shelf.works.map((each: any) => each.title).sort(), ['Dune', 'Tide'])
 
     await service().forceDelete('films', 1)
-    t.same(await execute('select item_type from genre_links'), [{ item_type: 'song' }])
-    t.same(await execute('select work_type from shelved'), [{ work_type: 'song' }])
+    t.strictSame(await execute('select item_type from genre_links'), [{ item_type: 'song' }])
+    t.strictSame(await execute('select work_type from shelved'), [{ work_type: 'song' }])
   })
 
   t.test('a type that the relation cannot hold stops start-up', async (t) => {

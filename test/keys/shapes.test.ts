@@ -202,23 +202,23 @@ for (const { shape, id, entities } of models)
     })
 
     t.test('are read, included, filtered and paged', async (t) => {
-      t.same(
+      t.strictSame(
         (await service().check()).warnings.filter(({ message }) => /softDeletable/.test(message)),
         [],
       )
       const { data, included } = await read(`/charts/${bay}?include=author.maps,base`)
       t.match(data, { id: bay, relationships: { base: { data: chart(sea) } } })
-      t.same(idsOf(included).sort(), [bob, cove, sea].sort())
-      t.same(await listed('/charts?page[size]=1'), [bay, cove, sea])
-      t.same(await listed(`/charts?filter[id]=${sea},${bay}`), [bay, sea])
-      t.same(await listed(`/charts?filter[or][0][base]=${sea}&filter[or][1][author]=${ann}`), [
-        bay,
-        sea,
-      ])
-      t.same(await listed(`/visits?filter[chart.author]=${ann}`), [])
+      t.strictSame(idsOf(included).sort(), [bob, cove, sea].sort())
+      t.strictSame(await listed('/charts?page[size]=1'), [bay, cove, sea])
+      t.strictSame(await listed(`/charts?filter[id]=${sea},${bay}`), [bay, sea])
+      t.strictSame(
+        await listed(`/charts?filter[or][0][base]=${sea}&filter[or][1][author]=${ann}`),
+        [bay, sea],
+      )
+      t.strictSame(await listed(`/visits?filter[chart.author]=${ann}`), [])
       const part = await read(`/users/${bob}?include=maps&page[maps][size]=1&sort[maps]=-title`)
-      t.same(idsOf(part.included), [cove])
-      if (shape === 'Padded') t.same(await listed('/charts/bay%20%20'), [bay])
+      t.strictSame(idsOf(part.included), [cove])
+      if (shape === 'Padded') t.strictSame(await listed('/charts/bay%20%20'), [bay])
     })
 
     t.test('are written, alone and in a batch, and have a history', async (t) => {
@@ -258,8 +258,8 @@ for (const { shape, id, entities } of models)
         { op: 'remove', ref: reef },
       ])
       t.equal(batch.statusCode, 200)
-      t.same(await listed('/charts'), [bay, sea])
-      t.same(await listed(`/users/${ann}/stars`), [bay])
+      t.strictSame(await listed('/charts'), [bay, sea])
+      t.strictSame(await listed(`/users/${ann}/stars`), [bay])
     })
 
     t.test('make link rows that are resources, with a trash of their own', async (t) => {
@@ -267,14 +267,14 @@ for (const { shape, id, entities } of models)
       await api.post(stars, { data: [chart(sea), chart(bay)] })
       const [first, second] = await listed('/stars')
       await api.delete(stars, { data: [chart(bay)] })
-      t.same(await listed('/stars?filter[only-trashed]=true'), [first])
+      t.strictSame(await listed('/stars?filter[only-trashed]=true'), [first])
       await api.post(stars, { data: [chart(bay)] })
       await api.delete(`/stars/${second}`)
-      t.same(await listed(stars), [bay])
+      t.strictSame(await listed(stars), [bay])
       const log = await execute(
         `select action, subject_id from ${Audit.meta.tableName} where subject_type = 'stars' order by id`,
       )
-      t.same(log.map(Object.values), [
+      t.strictSame(log.map(Object.values), [
         ['trash', first],
         ['restore', first],
         ['trash', second],
@@ -286,14 +286,14 @@ for (const { shape, id, entities } of models)
       t.equal((await api.delete(`/charts/${sea}`)).statusCode, 409)
       await api.delete(`/loans/${loan.document.data.id}`)
       t.equal((await api.delete(`/charts/${sea}`)).statusCode, 204)
-      t.same(heard.toSorted(), [bay, cove].sort())
-      t.same(await listed('/visits'), [])
+      t.strictSame(heard.toSorted(), [bay, cove].sort())
+      t.strictSame(await listed('/visits'), [])
       t.equal((await api.action('charts', bay, 'restore')).statusCode, 409)
       await create('charts', 'reef', { title: 'Sea' }, { author: user(ann) })
       t.equal((await api.action('charts', sea, 'restore')).statusCode, 409)
       await api.delete(`/charts/${id('reef')}`)
       t.equal((await api.action('charts', sea, 'restore')).statusCode, 200)
-      t.same(await listed('/charts'), [bay, cove, sea])
+      t.strictSame(await listed('/charts'), [bay, cove, sea])
       t.equal((await listed('/visits')).length, 1)
     })
 
@@ -303,19 +303,22 @@ for (const { shape, id, entities } of models)
         (user: any) => ({ author: { $in: [user] } }),
       ]) {
         scope = ({ user }) => where(user)
-        t.same(idsOf((await signedIn(bob, '/charts')).json().data), [bay, cove])
+        t.strictSame(idsOf((await signedIn(bob, '/charts')).json().data), [bay, cove])
       }
       const record = await service().find('users', ann)
-      t.same(await listed('/charts', api.as(record as object)), [sea])
+      t.strictSame(await listed('/charts', api.as(record as object)), [sea])
       scope = () => true
 
       const exported = await listed(`/users/${ann}/-actions/export?page[size]=1`)
-      t.same(exported.filter((each) => !/^\d+$/.test(each)).sort(), [ann, bay, cove, sea].sort())
+      t.strictSame(
+        exported.filter((each) => !/^\d+$/.test(each)).sort(),
+        [ann, bay, cove, sea].sort(),
+      )
       await service().ban(ann, { reason: 'Spam' })
       t.equal((await signedIn(ann, '/charts')).statusCode, 403)
-      t.same(await listed('/charts'), [])
+      t.strictSame(await listed('/charts'), [])
       await service().unban(ann)
-      t.same(await listed('/charts'), [bay, cove, sea])
+      t.strictSame(await listed('/charts'), [bay, cove, sea])
       await service().anonymize('users', bob)
       t.equal((await read(`/users/${bob}`)).data.attributes.name, 'Nobody')
     })
@@ -335,8 +338,8 @@ for (const { shape, id, entities } of models)
 
       await execute(`update ${shape}_chart set deleted_at = null where title = 'Sea'`)
       await service().repair({ batchSize: 1 })
-      t.same(await listed(`/users/${ann}/maps`), [sea])
-      t.same(await listed(`/users/${ann}/stars`), [bay])
+      t.strictSame(await listed(`/users/${ann}/maps`), [sea])
+      t.strictSame(await listed(`/users/${ann}/stars`), [bay])
     })
 
     t.test('are previewed and purged', async (t) => {
@@ -345,13 +348,13 @@ for (const { shape, id, entities } of models)
       await service().trash('charts', sea)
       heard.length = 0
       for (const dryRun of [true, false])
-        t.same((await service().purge({ dryRun, batchSize: 1 })).counts, counts)
-      t.same(heard.toSorted(), ['Bay', 'Cove', bay, cove].sort())
+        t.strictSame((await service().purge({ dryRun, batchSize: 1 })).counts, counts)
+      t.strictSame(heard.toSorted(), ['Bay', 'Cove', bay, cove].sort())
       const [entry] = await execute(
         `select subject_id from ${Audit.meta.tableName} where action = 'purge'`,
       )
       t.equal(entry.subject_id, sea)
-      t.same((await service().forceDelete('users', ann)).counts, { users: 1 })
+      t.strictSame((await service().forceDelete('users', ann)).counts, { users: 1 })
     })
 
     t.test('are described, and cannot be anonymized', async (t) => {

@@ -302,7 +302,7 @@ t.test('two instances and a timer lift an expired ban once', async (t) => {
   ])
   await waitingForLock(orm, race, 3)
   await holder.commit()
-  t.match(await race, [200, 200])
+  t.strictSame((await race).slice(0, 2), [200, 200])
   t.strictSame(await log(), ['ban members/101 by 103', 'unban members/101 by null'])
 
   const timer = await openClub(t, orm, { purge: { intervalMs: 20 } })

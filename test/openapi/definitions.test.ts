@@ -36,7 +36,8 @@ t.test('the description follows unusual definitions and options', async (t) => {
   const parameters = (id) =>
     Object.fromEntries(described.operation(id).parameters.map(({ name, schema }) => [name, schema]))
   t.strictSame(await lint(described.document, UNLICENSED), [])
-  t.has(described.document, { servers: [{ url: 'https://art.example.test' }], security: [] })
+  t.strictSame(described.document.servers, [{ url: 'https://art.example.test' }])
+  t.strictSame(described.document.security, [])
   t.notOk(described.operation('listArtists').responses[401], 'without auth there is no 401')
   t.notOk(described.document.paths['/api/artists/{id}'].delete)
   t.strictSame(Object.keys(described.document.paths['/api/labels']), ['get'])
@@ -56,7 +57,7 @@ t.test('the description follows unusual definitions and options', async (t) => {
     Object.keys(parameters('listArtists')).filter((name) => /^page|pin/.test(name)),
     ['page[works][size]', 'page[chunk]'],
   )
-  t.has(
+  t.hasStrict(
     described.document.components.schemas.ArtWorksCreate.properties.attributes.properties.title,
     { minLength: 2, maxLength: 50, description: 'As on the wall.' },
   )
@@ -155,7 +156,8 @@ t.test('options set the info and the ways to sign in, and amend the rest', async
   )
   t.strictSame(document.info, { title: 'Art', version: '1.0.0' })
   t.strictSame(document.components.securitySchemes, securitySchemes)
-  t.has(document.paths['/api/works'].get, { deprecated: true, security: [{ Key: [] }, {}] })
+  t.equal(document.paths['/api/works'].get.deprecated, true)
+  t.strictSame(document.paths['/api/works'].get.security, [{ Key: [] }, {}])
   const described = new Described(document)
   const isOpen = (id) => described.operation(id).security.length === 2
   const open = ['createArtists', 'trashArtWorks', 'previewDeleteArtWorks', 'lendArtWorks']
@@ -189,7 +191,7 @@ t.test('a nested prefix with a parameter', async (t) => {
     { prefix: '/:museum' },
   )
   const document = await documentOf(app, '/louvre/api')
-  t.has(document.paths['/{museum}/api/works/{id}'].get.parameters, [
+  t.hasStrict(document.paths['/{museum}/api/works/{id}'].get.parameters, [
     { name: 'museum', in: 'path' },
     { name: 'id', in: 'path' },
   ])
@@ -253,7 +255,7 @@ for (const [version, nullableDate] of Object.entries({
       'no-unused-components: Component: "Links" is never used. #/components/schemas/Links',
     ])
     t.match(app.swagger({ yaml: true }), 'operationId: listArtists\n')
-    t.has(
+    t.hasStrict(
       document.components.schemas.ArtWorksResource.properties.attributes.properties.madeOn,
       nullableDate,
     )
@@ -264,10 +266,10 @@ t.test('a Swagger 2 document gets the names of the operations', async (t) => {
   const app = await start(t, {}, {}, {})
   await app.ready()
   const { paths } = app.swagger() as any
-  t.has(paths['/api/works'].get, {
+  t.hasStrict(paths['/api/works'].get, {
     operationId: 'listArtWorks',
-    tags: ['art-works'],
     summary: 'List art-works',
   })
+  t.strictSame(paths['/api/works'].get.tags, ['art-works'])
   t.notOk(paths['/api/openapi.json'])
 })

@@ -57,7 +57,7 @@ export async function tryCommand(t, app: string, node: string) {
   t.match(await typed.cli('generate'), { ok: false, output: /npm install --save-dev tsx/ })
   borrow('tsx')
   t.match(await typed.cli('generate', 'Post', 'Vote', 'Export', '--store', 'sites'), { ok: true })
-  t.has(JSON.parse((await typed.cli('openapi')).stdout), {
+  t.hasStrict(JSON.parse((await typed.cli('openapi')).stdout), {
     paths: { '/api/posts': {}, '/api/votes': {}, '/api/sites': {} },
   })
 

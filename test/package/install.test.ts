@@ -56,15 +56,15 @@ async function createTrashAndRestore(t, origin) {
     return { status: response.status, ...JSON.parse((await response.text()) || '{}') }
   }
   const post = { type: 'posts', id: '1', attributes: { title: 'Hello' } }
-  t.has(await send('POST', '/posts', { data: { ...post, id: undefined } }), {
+  t.hasStrict(await send('POST', '/posts', { data: { ...post, id: undefined } }), {
     status: 201,
     data: post,
   })
   t.equal((await send('DELETE', '/posts/1')).status, 204)
   t.equal((await send('GET', '/posts/1')).status, 404)
-  t.has(await send('GET', '/posts?filter[only-trashed]=true'), { status: 200, data: [post] })
+  t.hasStrict(await send('GET', '/posts?filter[only-trashed]=true'), { status: 200, data: [post] })
   t.equal((await send('POST', '/posts/1/-actions/restore')).status, 200)
-  t.has(await send('GET', '/posts/1'), { status: 200, data: post })
+  t.hasStrict(await send('GET', '/posts/1'), { status: 200, data: post })
 }
 
 /** An app has only one of the two packages, and each must be enough. */
@@ -180,9 +180,9 @@ for (const [index, { title, from, node, orm, packages }] of lanes.entries()) {
       useTypeBox(join(app, 'app.cjs'), typebox)
       const origin = await startProgram(t, app, 'app.cjs', node)
       await createTrashAndRestore(t, origin)
-      t.has(await (await fetch(`${origin}/injected`)).json(), { data: [{ id: '1' }] })
-      t.has(await (await fetch(`${origin}/fetched`)).json(), [{ id: '1', title: 'Hello' }])
-      t.has(await (await fetch(`${origin}/api/openapi.json`)).json(), {
+      t.hasStrict(await (await fetch(`${origin}/injected`)).json(), { data: [{ id: '1' }] })
+      t.hasStrict(await (await fetch(`${origin}/fetched`)).json(), [{ id: '1', title: 'Hello' }])
+      t.hasStrict(await (await fetch(`${origin}/api/openapi.json`)).json(), {
         paths: { '/api/posts': { get: { operationId: 'listPosts' } } },
       })
       const page = await fetch(`${origin}/api/console/`)

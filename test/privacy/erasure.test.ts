@@ -26,7 +26,7 @@ t.test('anonymize overwrites, keeps what refers, ends sessions and clears histor
     data: { attributes: { name: 'Customer 1', phone: null } },
     meta: { counts: { customers: 1 } },
   })
-  t.same(await sql('select phone, pin, diary from customer where id = 1'), [
+  t.strictSame(await sql('select phone, pin, diary from customer where id = 1'), [
     { phone: null, pin: null, diary: null },
   ])
   t.equal((await ada.get('/orders/1')).statusCode, 401)
@@ -52,7 +52,7 @@ t.test('an anonymize is whole or absent, and an action around it logs no values'
   })
   await t.rejects(service.anonymize('customers', [1, 2]), /No/)
   await t.rejects(service.anonymize('orders', 1), /Give it anonymize/)
-  t.same(await sql('select name from customer where id = 1'), [{ name: 'Ada' }])
+  t.strictSame(await sql('select name from customer where id = 1'), [{ name: 'Ada' }])
   await sue.action('customers', 1, 'close')
   t.strictSame(await changes(), [null, { name: {}, phone: {} }])
 })
@@ -70,9 +70,9 @@ t.test('a purge can anonymize, once for each stay in the trash', async (t) => {
   t.strictSame(await service.purge(), NOTHING)
   await age(2)
   t.strictSame(await service.purge({ dryRun: true }), done)
-  t.same(await left(), [{ name: 'Ada' }])
+  t.strictSame(await left(), [{ name: 'Ada' }])
   t.strictSame(await service.purge(), done)
-  t.same(await left(), [{ name: 'Customer 1' }])
+  t.strictSame(await left(), [{ name: 'Customer 1' }])
   for (let month = 0; month < 2; month++) {
     await age(31)
     t.strictSame(await service.purge(), NOTHING)

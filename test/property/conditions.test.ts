@@ -12,7 +12,7 @@ t.test('a scope shows what em.find finds, and never more', { timeout: TIMEOUT },
   const run = await startCases(t)
   const { counts, wrong } = await run(FIRST, CASES)
   t.comment(JSON.stringify({ ...counts, wrong: wrong.length }))
-  t.same(wrong.slice(0, 10), [])
+  t.strictSame(wrong.slice(0, 10), [])
   if (CASES < 100) return
   t.ok(counts.mustBeSame > CASES / 5, 'many cases allow no difference')
   t.ok(counts.someButNotAll > CASES / 5, 'many cases tell rows apart')

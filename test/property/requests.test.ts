@@ -39,7 +39,7 @@ async function holds<T>(
     fc.assert(property, { seed, numRuns, includeErrorInReport: true }),
     'never a 500, always JSON:API, and no row changed by a refused request',
   )
-  t.same(
+  t.strictSame(
     statuses.filter((status) => !seen.has(status)),
     [],
   )

@@ -115,7 +115,7 @@ t.test('a dry run carries only the blocked rows that a batch can meet', async (t
     ),
   )
   t.equal(long.length, 1, 'only the final count has them all')
-  t.same(forecast.counts, { crates: 33, parcels: 1 })
+  t.strictSame(forecast.counts, { crates: 33, parcels: 1 })
   t.equal(forecast.blocked.at(-1)?.id, '62')
-  t.same(await service.purge({ batchSize: 4 }), forecast)
+  t.strictSame(await service.purge({ batchSize: 4 }), forecast)
 })

@@ -111,26 +111,26 @@ t.test('what a get gives is read under the visibility rule', async (t) => {
   const { api } = await serveHides(t, { watchers: watching })
   const list = await api.get('/hides?include=watchers&withCount=watchers&withTrashedCount=watchers')
   const { data, meta } = dataOf(list)[0].relationships.watchers
-  t.same(idsIn(data), ['2', '1'])
-  t.same(meta, { count: 2, trashedCount: 1 })
-  t.same(idsIn(list.document.included), ['2', '1'])
-  t.same(batches, [[1, 2]], 'one call for the page')
+  t.strictSame(idsIn(data), ['2', '1'])
+  t.strictSame(meta, { count: 2, trashedCount: 1 })
+  t.strictSame(idsIn(list.document.included), ['2', '1'])
+  t.strictSame(batches, [[1, 2]], 'one call for the page')
 
   const ids = async (path: string) => idsIn(dataOf(await api.get(path)))
-  t.same(await ids('/hides/1/watchers'), ['2', '1'])
-  t.same(await ids('/hides/1/relationships/watchers'), ['2', '1'])
-  t.same(await ids('/hides/1/watchers?sort=name&page[size]=1'), ['1'])
-  t.same(await ids('/hides/1/watchers?filter[name]=Di'), [])
-  t.same(await ids('/hides/1/watchers?filter[only-trashed]=true'), ['3'])
-  t.same(await ids('/reserves/north/watchers'), ['5'])
+  t.strictSame(await ids('/hides/1/watchers'), ['2', '1'])
+  t.strictSame(await ids('/hides/1/relationships/watchers'), ['2', '1'])
+  t.strictSame(await ids('/hides/1/watchers?sort=name&page[size]=1'), ['1'])
+  t.strictSame(await ids('/hides/1/watchers?filter[name]=Di'), [])
+  t.strictSame(await ids('/hides/1/watchers?filter[only-trashed]=true'), ['3'])
+  t.strictSame(await ids('/reserves/north/watchers'), ['5'])
 
   batches = []
   const part = await api.get('/hides?include=watchers&page[watchers][size]=1')
-  t.same(idsIn(part.document.included), ['2'])
-  t.same(batches, [[1, 2]])
+  t.strictSame(idsIn(part.document.included), ['2'])
+  t.strictSame(batches, [[1, 2]])
   batches = []
   await api.get('/hides?fields[hides]=note')
-  t.same(batches, [], 'no call where it is not asked for')
+  t.strictSame(batches, [], 'no call where it is not asked for')
 })
 
 t.test('a get may give one target, or several types', async (t) => {
@@ -147,8 +147,8 @@ t.test('a get may give one target, or several types', async (t) => {
     broken: { type: 'birders', many: true, get: () => [] },
   })
   const first = await api.get('/hides/1?include=latest')
-  t.same(idsIn(first.document.included), ['1'])
-  t.same(idsIn(dataOf(await api.get('/hides/1/news'))), ['2', 'north', '1'])
+  t.strictSame(idsIn(first.document.included), ['1'])
+  t.strictSame(idsIn(dataOf(await api.get('/hides/1/news'))), ['2', 'north', '1'])
 
   latest = 4
   t.equal(dataOf(await api.get('/hides/1')).relationships.latest.data, null)
@@ -169,17 +169,17 @@ t.test('a save keeps the members that the caller cannot see', async (t) => {
   const { api } = await serveHides(t, { watchers: watching })
   const path = '/hides/1/relationships/watchers'
   await patch(api, { relationships: { watchers: people(2, 1) } })
-  t.same(written, [], 'an echo is no change')
+  t.strictSame(written, [], 'an echo is no change')
 
   t.equal((await api.patch(path, people(1, 2))).statusCode, 204)
-  t.same(watchers[1], ['1', '3', '2', '4', '99'])
+  t.strictSame(watchers[1], ['1', '3', '2', '4', '99'])
   await api.post(path, people(5, 1))
   await api.delete(path, people(2, 3, 4))
-  t.same(watchers[1], ['1', '3', '4', '99', '5'])
+  t.strictSame(watchers[1], ['1', '3', '4', '99', '5'])
   assertError(t, await api.post(path, people(4)), { status: 404 })
   await api.patch(path, people())
-  t.same(watchers[1], ['3', '4', '99'])
-  t.same(written, [
+  t.strictSame(watchers[1], ['3', '4', '99'])
+  t.strictSame(written, [
     [[], []],
     [['5'], []],
     [[], ['2']],
@@ -189,21 +189,21 @@ t.test('a save keeps the members that the caller cannot see', async (t) => {
   const created = await api.post('/hides', {
     data: { type: 'hides', relationships: { watchers: people(5) } },
   })
-  t.same(dataOf(created).relationships.watchers.data, people(5).data)
+  t.strictSame(dataOf(created).relationships.watchers.data, people(5).data)
   t.equal((await api.patch('/reserves/north/relationships/watchers', people(1))).statusCode, 204)
-  t.same(watchers.north, ['4', '1'])
+  t.strictSame(watchers.north, ['4', '1'])
 })
 
 t.test('the limits hold for what a get gives', async (t) => {
   watchers[1] = [1, 2, 3, 4, 5]
   const { api } = await serveHides(t, { watchers: watching }, { limits: { resources: 2 } })
   const { data, meta } = dataOf(await api.get('/hides/1?withCount=watchers')).relationships.watchers
-  t.same([data, meta], [undefined, { count: 3 }])
+  t.strictSame([data, meta], [undefined, { count: 3 }])
   assertError(t, await api.get('/hides/1?include=watchers'), { status: 400 })
   const path = '/hides/1/relationships/watchers'
   assertError(t, await api.patch(path, people(1)), { status: 400, code: 'limit-exceeded' })
   await api.delete(path, people(5))
-  t.same(watchers[1], ['1', '2', '3', '4'])
+  t.strictSame(watchers[1], ['1', '2', '3', '4'])
 })
 
 t.test('set and save take the place of the plain write to a relation', async (t) => {
@@ -224,15 +224,15 @@ t.test('set and save take the place of the plain write to a relation', async (t)
   })
   const warden = { data: people(2).data[0] }
   await patch(api, { relationships: { warden, guides: people(2) } })
-  t.same(written, [['4', '2']])
+  t.strictSame(written, [['4', '2']])
   await api.post('/hides', { data: { type: 'hides', relationships: { warden } } })
   await patch(api, { relationships: { warden, guides: people(5) } }, '2')
-  t.same(await column(orm, 'select note from hide order by id'), ['asked 2', null, 'asked 2'])
-  t.same(await column(orm, 'select warden_id from hide'), [null, null, null])
-  t.same(await column(orm, 'select birder_id from hide_guides order by 1'), [1, 4])
+  t.strictSame(await column(orm, 'select note from hide order by id'), ['asked 2', null, 'asked 2'])
+  t.strictSame(await column(orm, 'select warden_id from hide'), [null, null, null])
+  t.strictSame(await column(orm, 'select birder_id from hide_guides order by 1'), [1, 4])
 
   const refused = await api.post('/hides/1/relationships/guides', people(5))
-  t.same([refused.statusCode, refused.document.meta], [409, { busy: true }])
+  t.strictSame([refused.statusCode, refused.document.meta], [409, { busy: true }])
 })
 
 t.test('start-up refuses what cannot work', async (t) => {
@@ -276,23 +276,23 @@ t.test('inner keys are converted both ways', async (t) => {
   const options = { resources: [converting], memberCase: 'dash' } as const
   const { api } = await serve(t, orm, options)
   const shown = await api.get('/hides/1')
-  t.same(dataOf(shown).attributes, {
+  t.strictSame(dataOf(shown).attributes, {
     gear: { 'lens-size': 80 },
     extra: null,
     spot: { 'grid-square': 'TQ38', 'gate-code': '***' },
     plain: { lensSize: 80 },
   })
-  t.same(idsIn(dataOf(await api.get('/hides?filter[gear.lens-size]=80'))), ['1'])
+  t.strictSame(idsIn(dataOf(await api.get('/hides?filter[gear.lens-size]=80'))), ['1'])
 
   const attributes = {
     gear: { 'lens-size': 60, 'spare-parts': [{ 'part-url': 'a', 'in-stock': true }], 'en-GB': 1 },
     spot: { 'grid-square': 'SU11', 'gate-code': '***' },
   }
   t.hasStrict(dataOf(await patch(api, { attributes })).attributes, attributes)
-  t.same(await column(orm, 'select gear from hide where id = 1'), [
+  t.strictSame(await column(orm, 'select gear from hide where id = 1'), [
     { lensSize: 60, spareParts: [{ partURL: 'a', inStock: true }], 'en-GB': 1 },
   ])
-  t.same(await column(orm, 'select spot from hide where id = 1'), [
+  t.strictSame(await column(orm, 'select spot from hide where id = 1'), [
     { grid_square: 'SU11', gate_code: '1234' },
   ])
 
@@ -300,7 +300,7 @@ t.test('inner keys are converted both ways', async (t) => {
     gear: { 'lens-size': 'big', 'spare-parts': [{}] },
     spot: { 'grid-square': 'a', nearRoad: 1, 'far-road': 2 },
   }
-  t.same(faultsOf(await patch(api, { attributes: wrong })), {
+  t.strictSame(faultsOf(await patch(api, { attributes: wrong })), {
     '/data/attributes/gear/lens-size': 'gear.lens-size must be a whole number.',
     '/data/attributes/gear/spare-parts/0/part-url': 'gear.spare-parts[0].part-url is required.',
     '/data/attributes/spot/nearRoad': 'spot.nearRoad is not allowed.',
@@ -312,7 +312,7 @@ t.test('inner keys are converted both ways', async (t) => {
   await app.register(jsonapi, { orm, prefix: '/api', ...options })
   await app.register(jsonapiOpenApi)
   const described = new Described((await app.inject('/api/openapi.json')).json())
-  t.same(described.responseFaults(shown), [])
+  t.strictSame(described.responseFaults(shown), [])
   t.notMatch(JSON.stringify(described.document), /lensSize|partURL|gridSquare/)
   t.match(JSON.stringify(described.document), 'filter[gear.lens-size]')
 })

@@ -109,8 +109,10 @@ t.test('getters, setters and methods of the entity, and a write-only field', asy
     fullName: 'Cy Young',
     monogram: 'CY',
   })
-  t.same(await column(orm, `select secret from author where last_name = 'Young'`), ['hashed open'])
-  t.same(
+  t.strictSame(await column(orm, `select secret from author where last_name = 'Young'`), [
+    'hashed open',
+  ])
+  t.strictSame(
     faultsOf(await api.update('authors', 1, { attributes: { password: 'no', fullName: null } })),
     {
       '/data/attributes/password': 'password must have at least 4 characters.',
@@ -158,7 +160,7 @@ for (const hydrate of [false, true]) {
         type: 'books',
         attributes: { ...attributes, loud: 'EMMA', authorName: 'Ann Lee' },
       })
-      t.same(await query(orm, 'select page_count, slug from book'), [
+      t.strictSame(await query(orm, 'select page_count, slug from book'), [
         { page_count: 300, slug: 'a-b' },
       ])
       assertFetchedOne(
@@ -180,9 +182,11 @@ for (const hydrate of [false, true]) {
         { type: 'books', attributes: { blurb: null, authorName: null, loud: undefined } },
         { type: 'books', attributes: { blurb: 'Sharp', authorName: 'Bob Ray' } },
       ])
-      t.same(batches, [2], 'one load for the document')
+      t.strictSame(batches, [2], 'one load for the document')
       t.notOk('loud' in dataOf(list)[0].attributes)
-      t.same(dataOf(await api.get('/books?fields[books]=loud'))[0].attributes, { loud: 'EMMA' })
+      t.strictSame(dataOf(await api.get('/books?fields[books]=loud'))[0].attributes, {
+        loud: 'EMMA',
+      })
     },
   )
 }
@@ -196,7 +200,7 @@ t.test('a saver that fails undoes the write', async (t) => {
   assertError(t, await api.create('books', { attributes: { title: 'Emma', blurb: 'x' } }), {
     status: 500,
   })
-  t.same(await column(orm, 'select id from book'), [])
+  t.strictSame(await column(orm, 'select id from book'), [])
 })
 
 t.test('defaults and the factory fill what a create omits', async (t) => {
@@ -238,7 +242,7 @@ t.test('defaults and the factory fill what a create omits', async (t) => {
     attributes: { pageCount: null, slug: 'emma-null' },
   })
   assertError(t, await api.create('books', { attributes: { title: 5 } }), { status: 422 })
-  t.same(await column(orm, 'select count(*)::int from book'), [2])
+  t.strictSame(await column(orm, 'select count(*)::int from book'), [2])
 })
 
 t.test('writable may be for create only, or a rule; required overrides the column', async (t) => {
@@ -249,11 +253,10 @@ t.test('writable may be for create only, or a rule; required overrides the colum
     },
     relationships: { editors: { type: 'authors', writable: true, required: true } },
   })
-  t.same(Object.keys(faultsOf(await api.create('books', { attributes: { slug: null } }))).sort(), [
-    '/data/attributes/slug',
-    '/data/attributes/title',
-    '/data/relationships/editors',
-  ])
+  t.strictSame(
+    Object.keys(faultsOf(await api.create('books', { attributes: { slug: null } }))).sort(),
+    ['/data/attributes/slug', '/data/attributes/title', '/data/relationships/editors'],
+  )
   await api.create('books', {
     attributes: { title: 'Locked', slug: 'a', pageCount: 1 },
     relationships: { editors: [ann] },
@@ -316,7 +319,7 @@ t.test('validators of fields, relationships and the whole resource', async (t) =
     relationships: { editors: [bob] },
   })
   t.equal(refused.statusCode, 422)
-  t.same(faultsOf(refused), {
+  t.strictSame(faultsOf(refused), {
     '/data/attributes/title': 'That title is in print.',
     '/data/attributes/firstPage': 'The book is shorter than that.',
     '/data/relationships/editors': 'Bob does not edit.',
@@ -330,10 +333,10 @@ t.test('validators of fields, relationships and the whole resource', async (t) =
     status: 422,
     pointer: '/data/relationships/editors',
   })
-  t.same(faultsOf(await api.post('/books/1/relationships/editors', { data: [ann] })), {
+  t.strictSame(faultsOf(await api.post('/books/1/relationships/editors', { data: [ann] })), {
     '/data': 'Authors do not edit themselves.',
   })
-  t.same(faultsOf(await api.post('/books/1/relationships/editors', { data: [bob] })), {
+  t.strictSame(faultsOf(await api.post('/books/1/relationships/editors', { data: [bob] })), {
     '/data': 'Bob does not edit.',
   })
   t.equal(
@@ -412,7 +415,7 @@ t.test('a schema speaks plain English', async (t) => {
   ]
   for (const [schema, extra, detail] of cases) {
     const api = await serveBooks(t, { attributes: { extra: { writable: true, schema } } })
-    t.same(
+    t.strictSame(
       Object.values(faultsOf(await api.create('books', { attributes: { title: 'Emma', extra } }))),
       [detail],
     )
@@ -433,7 +436,7 @@ t.test('meta on documents, resources and relationships', async (t) => {
     meta: { method: 'POST' },
     data: { meta: { letters: 4 }, relationships: { editors: { meta: { of: 'Emma' } } } },
   })
-  t.same((await api.get('/books/1/relationships/editors')).document.meta, {
+  t.strictSame((await api.get('/books/1/relationships/editors')).document.meta, {
     method: 'GET',
     of: 'Emma',
     total: 0,
@@ -468,9 +471,9 @@ for (const [memberCase, count, author] of [
     const list = await api.get(
       `/books?sort=${count}&filter[${count}]=5&include=${author}&fields[books]=${author}`,
     )
-    t.same([dataOf(list).length, list.document.included?.length], [1, 1])
+    t.strictSame([dataOf(list).length, list.document.included?.length], [1, 1])
     t.equal((await api.patch(`/books/1/relationships/${author}`, { data: bob })).statusCode, 204)
-    t.same(faultsOf(await api.update('books', 1, { attributes: { [count]: 0 } })), {
+    t.strictSame(faultsOf(await api.update('books', 1, { attributes: { [count]: 0 } })), {
       [`/data/attributes/${count}`]: 'Too thin.',
     })
     assertError(

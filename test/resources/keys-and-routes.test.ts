@@ -184,10 +184,10 @@ t.test('only, except, readOnly and path decide what is mounted', async (t) => {
     }
     return statuses
   }
-  t.same(await refused({}), {})
-  t.same(await refused({ only: ['show', 'create'] }), { list: 405, update: 403, delete: 405 })
-  t.same(await refused({ except: ['list', 'create'] }), { list: 404, create: 404 })
-  t.same(await refused({ readOnly: true }), {
+  t.strictSame(await refused({}), {})
+  t.strictSame(await refused({ only: ['show', 'create'] }), { list: 405, update: 403, delete: 405 })
+  t.strictSame(await refused({ except: ['list', 'create'] }), { list: 404, create: 404 })
+  t.strictSame(await refused({ readOnly: true }), {
     create: 405,
     update: 403,
     replace: 403,
@@ -195,13 +195,13 @@ t.test('only, except, readOnly and path decide what is mounted', async (t) => {
     detach: 403,
     delete: 405,
   })
-  t.same(await refused({}, { writable: false }), { replace: 403, attach: 403, detach: 403 })
-  t.same(await refused({}, { only: ['show', 'attach'] }), {
+  t.strictSame(await refused({}, { writable: false }), { replace: 403, attach: 403, detach: 403 })
+  t.strictSame(await refused({}, { only: ['show', 'attach'] }), {
     related: 404,
     replace: 403,
     detach: 403,
   })
-  t.same(await refused({}, { except: ['replace'] }), { replace: 403 })
+  t.strictSame(await refused({}, { except: ['replace'] }), { replace: 403 })
 
   const { api } = await serve(t, orm, {
     resources: [keyedResource('integers', { path: 'whole-numbers' }, { path: 'equals' })],
@@ -270,7 +270,7 @@ for (const hydrate of [false, true]) {
       ...cat,
       attributes: { lives: 9 },
     })
-    t.same(faultsOf(await api.create('dogs', { attributes: { name: 'Rex' } })), {
+    t.strictSame(faultsOf(await api.create('dogs', { attributes: { name: 'Rex' } })), {
       '/data/attributes/breed': 'breed is required.',
     })
     assertCreated(t, await api.create('dogs', { attributes: { name: 'Rex', breed: 'Pug' } }), dog)
@@ -298,6 +298,6 @@ for (const hydrate of [false, true]) {
       { status: 404 },
     )
     t.equal((await api.delete('/dogs/2')).statusCode, 204)
-    t.same(await column(orm, 'select kind from animal'), ['cat'])
+    t.strictSame(await column(orm, 'select kind from animal'), ['cat'])
   })
 }

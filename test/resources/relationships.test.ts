@@ -191,7 +191,7 @@ for (const [kind, type, name, firstType, secondType] of TO_ONE) {
       t.equal((await client.patch(urlOf(owner, name), { data })).statusCode, 204)
       t.strictSame(await linkage(owner, name), data)
     }
-    t.same(
+    t.strictSame(
       dataOf(await api.update(type, owner.id, { relationships: { [name]: second } })).relationships[
         name
       ].data,
@@ -281,7 +281,7 @@ t.test(
     const team = await make('teams', { scouted: [a] })
     await query(orm, `update report set verdict = 'good' where team_id = ?`, [team.id])
     await api.patch(urlOf(team, 'scouted'), { data: [b, a] })
-    t.same(
+    t.strictSame(
       await column(orm, 'select verdict from report where team_id = ? order by player_id', [
         team.id,
       ]),
@@ -348,11 +348,11 @@ t.test('concurrent attaches of one member all succeed, and add it once', async (
     const responses = await Promise.all(
       [1, 2, 3, 4].map(() => api.post(urlOf(team, name), { data: identifiers(type, member.id) })),
     )
-    t.same(
+    t.strictSame(
       responses.map(({ statusCode }) => statusCode),
       [204, 204, 204, 204],
     )
-    t.same(
+    t.strictSame(
       await column(orm, `select count(*)::int from ${table} where team_id = ?`, [team.id]),
       [1],
     )

@@ -195,7 +195,7 @@ t.test('an edit of an embeddable keeps its masked and hidden members', async (t)
     bank_iban: 'SECRET99',
     bank_code: 'SECRET of Rome',
   })
-  t.same((await stored('wallet')).spares, [SPARES[0], SPARES[1], linz])
+  t.strictSame((await stored('wallet')).spares, [SPARES[0], SPARES[1], linz])
 
   assertError(t, await edit({ spares: [{ ...bern, city: 'Which' }] }), {
     status: 422,
@@ -203,7 +203,12 @@ t.test('an edit of an embeddable keeps its masked and hidden members', async (t)
   })
   const added = bank('Nice', 33)
   await edit({ spares: [added, { ...graz, city: 'Linz' }, bern, { ...oslo, city: 'Bodø' }] })
-  t.same((await stored('wallet')).spares, [added, linz, SPARES[1], { ...SPARES[0], city: 'Bodø' }])
+  t.strictSame((await stored('wallet')).spares, [
+    added,
+    linz,
+    SPARES[1],
+    { ...SPARES[0], city: 'Bodø' },
+  ])
 })
 
 t.test("a subclass's serializer holds in the resource of its base class", async (t) => {
@@ -221,7 +226,7 @@ t.test("a subclass's serializer holds in the resource of its base class", async 
       policy: { read: true },
     })
     const { api } = await serve(t, orm, { resources: [cards] })
-    t.same(
+    t.strictSame(
       ((await api.get('/cards')).document.data as any[]).map((card) => card.attributes.number),
       ['1234', '**78'],
     )

@@ -115,36 +115,36 @@ for (const name of names) {
     await reset()
     const { data, included } = (await api.get(`/clubs/1?include=${name}&withCount=${name}`))
       .document as any
-    t.same(idsOf(data.relationships[name].data), [2])
+    t.strictSame(idsOf(data.relationships[name].data), [2])
     t.equal(data.relationships[name].meta.count, 1)
-    t.same(idsOf(included), [2])
-    t.same(await listed(url), [2])
-    t.same(await listed(`/clubs/1/${name}`), [2])
-    t.same(await listed(`/people/1/${name}`), [])
-    t.same(await listed(`/clubs?filter[${name}]=1`), [])
-    t.same(await listed(`/people?sort=${name}`), [1, 3, 2])
+    t.strictSame(idsOf(included), [2])
+    t.strictSame(await listed(url), [2])
+    t.strictSame(await listed(`/clubs/1/${name}`), [2])
+    t.strictSame(await listed(`/people/1/${name}`), [])
+    t.strictSame(await listed(`/clubs?filter[${name}]=1`), [])
+    t.strictSame(await listed(`/people?sort=${name}`), [1, 3, 2])
 
     t.teardown(() => void (scope = () => true))
     for (const where of [1, { name: 'Ann' }, { $some: { id: 1 } }, { $size: 2 }]) {
       scope = () => ({ [name]: where })
-      t.same(await listed('/clubs'), [], JSON.stringify(where))
+      t.strictSame(await listed('/clubs'), [], JSON.stringify(where))
     }
     scope = () => ({ [name]: { $none: { name: 'Ann' } } })
-    t.same(await listed('/clubs'), [1, 2])
+    t.strictSame(await listed('/clubs'), [1, 2])
   })
 
   t.test(`${name}: a detach or a replacement trashes, and attaching again works`, async (t) => {
     await reset()
     await api.delete(url, people(2))
-    t.same(await rows(), ['1 admin trashed', '2 member trashed'])
-    t.same(await listed(`/clubs/2/${name}`), [2])
+    t.strictSame(await rows(), ['1 admin trashed', '2 member trashed'])
+    t.strictSame(await listed(`/clubs/2/${name}`), [2])
 
     await api.post(url, people(1, 3))
-    t.same(await rows(), [...annAgain, '2 member trashed', '3 member live'])
+    t.strictSame(await rows(), [...annAgain, '2 member trashed', '3 member live'])
     await api.patch(url, people(1))
-    t.same(await rows(), [...annAgain, '2 member trashed', '3 member trashed'])
+    t.strictSame(await rows(), [...annAgain, '2 member trashed', '3 member trashed'])
     await api.post(`/people/3/relationships/${name}`, { data: [{ type: 'clubs', id: '1' }] })
-    t.same(await listed(url), [1, 3])
+    t.strictSame(await listed(url), [1, 3])
   })
 
   t.test(`${name}: the host's own queries see no trashed link`, async (t) => {
@@ -153,13 +153,13 @@ for (const name of names) {
     for (const strategy of ['joined', 'select-in'])
       for (const hint of [name, `${name}:ref`]) {
         const loaded = await club({ populate: [hint], strategy })
-        t.same(loaded[name].getIdentifiers(), [2], `${hint} by ${strategy}`)
+        t.strictSame(loaded[name].getIdentifiers(), [2], `${hint} by ${strategy}`)
       }
-    t.same(idsOf(await (await club())[name].loadItems()), [2])
+    t.strictSame(idsOf(await (await club())[name].loadItems()), [2])
     t.equal(await (await club())[name].loadCount(), 1)
     for (const where of [1, { name: 'Ann' }, { $some: { name: 'Ann' } }])
-      t.same(await orm.em.fork().find(Club, { [name]: where }), [])
-    t.same(idsOf(await orm.em.fork().find(Person, { [name]: 1 })), [2])
+      t.strictSame(await orm.em.fork().find(Club, { [name]: where }), [])
+    t.strictSame(idsOf(await orm.em.fork().find(Person, { [name]: 1 })), [2])
   })
 
   t.test(`${name}: the host's collections trash their links, and link again`, async (t) => {
@@ -169,19 +169,19 @@ for (const name of names) {
     const club: any = await em.findOneOrFail(Club, 1, { populate: [name] as never })
     club[name].remove(bob)
     await em.flush()
-    t.same(await rows(), ['1 admin trashed', '2 member trashed'])
+    t.strictSame(await rows(), ['1 admin trashed', '2 member trashed'])
     club[name].add(ann)
     await em.flush()
-    t.same(await rows(), [...annAgain, '2 member trashed'])
+    t.strictSame(await rows(), [...annAgain, '2 member trashed'])
 
     const other = orm.em.fork()
     const unloaded: any = await other.findOneOrFail(Club, 1)
     unloaded[name].set([other.getReference(Person, 3 as never)])
     const founded: any = other.create(Club, { id: 9, [name]: [3] })
     await other.flush()
-    t.same(await listed(url), [3])
+    t.strictSame(await listed(url), [3])
     t.equal((await rows()).length, annAgain.length + 2, 'no row is gone')
-    t.same(await listed(`/clubs/${founded.id}/${name}`), [3])
+    t.strictSame(await listed(`/clubs/${founded.id}/${name}`), [3])
     await execute(`delete from ${table}; delete from club where id = 9`)
   })
 
@@ -189,8 +189,8 @@ for (const name of names) {
     await reset()
     const em = orm.em.fork()
     await em.remove(await em.findOneOrFail(Pivot, { club: 1, person: 2 })).flush()
-    t.same(await rows(), ['1 admin trashed', '2 member trashed'])
-    t.same(await listed(`/clubs/2/${name}`), [2])
+    t.strictSame(await rows(), ['1 admin trashed', '2 member trashed'])
+    t.strictSame(await listed(`/clubs/2/${name}`), [2])
   })
 }
 
@@ -199,7 +199,7 @@ t.test('a trashed link row holds no place in the order', async (t) => {
   await api.post('/clubs/1/relationships/players', people(1, 2))
   await api.delete('/clubs/1/relationships/players', people(1))
   await api.post('/clubs/1/relationships/players', people(1))
-  t.same(await listed('/clubs/1/players'), [2, 1])
+  t.strictSame(await listed('/clubs/1/players'), [2, 1])
   const { data } = (await api.get('/clubs/1')).document as any
-  t.same(idsOf(data.relationships.players.data), [2, 1])
+  t.strictSame(idsOf(data.relationships.players.data), [2, 1])
 })

@@ -217,7 +217,7 @@ for (const type of ['rows', 'entities']) {
     const expected = { type, attributes: { ...VALUES, doubled: 14 } }
     const id = assertCreated(t, await api.create(type, { attributes: VALUES }), expected)
     assertFetchedMany(t, await api.get(`/${type}`, { filter: { id } }), [expected])
-    t.same(
+    t.strictSame(
       await query(orm, 'select point, reversed, day_as_date::text from sample where id = ?', [id]),
       [{ point: '1.5;-2', reversed: 'cba', day_as_date: '2024-03-01' }],
     )
@@ -315,7 +315,7 @@ t.test('a value that does not suit its column is refused, never coerced', async 
     status: 403,
     pointer: '/data/attributes/doubled',
   })
-  t.same(await column(orm, 'select count(*) from sample'), before)
+  t.strictSame(await column(orm, 'select count(*) from sample'), before)
 })
 
 t.test('embedded values round-trip, and are replaced whole', async (t) => {
@@ -340,7 +340,7 @@ t.test('embedded values round-trip, and are replaced whole', async (t) => {
     attributes: cleared,
   })
 
-  t.same(
+  t.strictSame(
     faultsOf(
       await api.create('shops', {
         attributes: { flat: { floor: '1', lift: true }, branches: [{ city: 'A very long name' }] },
@@ -389,12 +389,12 @@ t.test('constraints of the table are 422 with a pointer', async (t) => {
   ] as const
   for (const [response, details] of refusals) {
     t.equal(response.statusCode, 422)
-    t.same(
+    t.strictSame(
       faultsOf(response),
       Object.fromEntries(
         Object.entries(details).map(([name, detail]) => [`/data/attributes/${name}`, detail]),
       ),
     )
   }
-  t.same(await column(orm, 'select guest from booking'), ['Ann'])
+  t.strictSame(await column(orm, 'select guest from booking'), ['Ann'])
 })

@@ -31,7 +31,7 @@ test('the document MUST have one or more operations, and MUST NOT have data, inc
 test('requests MUST be issued with POST, and name the extension', async (t) => {
   const body = { 'atomic:operations': [addPerson] }
   for (const method of ['PATCH', 'PUT', 'DELETE'] as const)
-    t.has(await send(body, method), { statusCode: 405, headers: { allow: 'POST' } })
+    t.hasStrict(await send(body, method), { statusCode: 405, headers: { allow: 'POST' } })
   assertError(t, await api.post('/operations', body), { status: 415 })
   await assertUntouched(t)
 })
@@ -75,7 +75,7 @@ test('operations MUST run in order, and each result MUST match its operation in 
   ])
   t.equal(response.statusCode, 200)
   t.match(response.headers['content-type'], /ext="https:\/\/jsonapi.org\/ext\/atomic"/)
-  t.same(Object.keys(response.document).sort(), ['atomic:results', 'jsonapi'])
+  t.strictSame(Object.keys(response.document).sort(), ['atomic:results', 'jsonapi'])
   t.strictSame(
     response.document['atomic:results']?.map(({ data }: any) => data?.attributes.title),
     ['A', undefined, 'Second'],
@@ -108,7 +108,7 @@ test('an operation that cannot be processed MUST get a fitting error, and MUST u
 })
 
 test('a created resource MUST be in its result, and so MUST one that the server changed further', async (t) => {
-  t.has(await resultsOf([addPerson, rename('A')]), [
+  t.hasStrict(await resultsOf([addPerson, rename('A')]), [
     { data: { type: 'people', id: '3', attributes: { name: 'Cy' } } },
     { data: { ...first, attributes: { revision: 2 } } },
   ])
@@ -129,7 +129,7 @@ test('removals and relationship updates MUST have results with no data, and alon
     ...first,
     relationships: { author: bob, tags: identifiers('tags', 1, 3) },
   })
-  t.has(
+  t.hasStrict(
     await api.atomic([{ op: 'update', ref: { ...first, relationship: 'author' }, data: null }]),
     { statusCode: 204, body: '' },
   )
@@ -151,7 +151,7 @@ test('a lid names what a prior operation created, in ref, data and linkage', asy
     { op: 'update', ref: draft, data: { ...draft, attributes: { text: 'Done' } } },
     { op: 'remove', ref: draft },
   ])
-  t.has(results[3].data, {
+  t.hasStrict(results[3].data, {
     id: '3',
     attributes: { text: 'Done' },
     relationships: { author: { data: { id: '3' } }, tags: { data: identifiers('tags', 3) } },
@@ -167,7 +167,7 @@ test('an href may be relative, below the prefix, or a link that the API gave', a
     { op: 'remove', href: '/api/articles/2' },
     { ...rename('Second'), href: '/articles/%31' },
   ])
-  t.has(results[3].data, {
+  t.hasStrict(results[3].data, {
     attributes: { title: 'Second' },
     relationships: { author: { data: bob } },
   })

@@ -36,11 +36,11 @@ t.test(
       await sending('text/plain'),
       await accepting('text/html'),
     ]
-    t.same(
+    t.strictSame(
       responses.map(({ statusCode, headers }) => [statusCode, headers['content-type']]),
       [200, 201, 404, 404, 415, 406].map((status) => [status, MEDIA_TYPE]),
     )
-    t.same(
+    t.strictSame(
       responses.map(({ headers }) => headers.vary),
       responses.map(() => 'Accept'),
       'and SHOULD vary on Accept',

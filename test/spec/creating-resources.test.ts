@@ -104,7 +104,7 @@ test('a related resource that does not exist MUST be 404', async (t) => {
 test('a client-generated id that exists MUST be 409, also in a race', async (t) => {
   const id = randomUUID()
   const responses = await Promise.all([1, 2, 3].map(() => api.create('photos', { id })))
-  t.same(responses.map(({ statusCode }) => statusCode).sort(), [201, 409, 409])
+  t.strictSame(responses.map(({ statusCode }) => statusCode).sort(), [201, 409, 409])
   assertError(t, await api.create('photos', { id }), { status: 409, pointer: '/data/id' })
 })
 

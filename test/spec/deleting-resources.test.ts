@@ -5,7 +5,7 @@ import { LATER, serveArticles } from './writing-model.js'
 const { api, test, assertUntouched } = await serveArticles(t)
 
 test('a successful deletion MUST be 200 with a document, or 204 with none', async (t) => {
-  t.has(await api.delete('/articles/1'), { statusCode: 204, body: '' })
+  t.hasStrict(await api.delete('/articles/1'), { statusCode: 204, body: '' })
   assertError(t, await api.get('/articles/1'), { status: 404 })
 })
 

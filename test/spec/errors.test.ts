@@ -55,7 +55,7 @@ t.test('an error object MAY have every member, and MUST have at least one', asyn
 })
 
 t.test('an error object MUST NOT have other members', async (t) => {
-  t.same(
+  t.strictSame(
     Object.keys((await throwing(t, { status: 410, secret: 'internal' })).document.errors![0]!),
     ['status', 'code', 'title', 'detail'],
   )
@@ -72,7 +72,10 @@ t.test('several problems SHOULD get the most general status', async (t) => {
       t,
       statuses.map((status, index) => ({ status, id: String(index) })),
     )
-    t.same([statusCode, document.errors!.map(({ status }) => Number(status))], [expected, statuses])
+    t.strictSame(
+      [statusCode, document.errors!.map(({ status }) => Number(status))],
+      [expected, statuses],
+    )
   }
 })
 
@@ -122,8 +125,10 @@ t.test('a pointer MUST point to the value in the request that caused the error',
 })
 
 t.test('a source names the parameter or the header', async (t) => {
-  t.same((await api.get('/notes?sort=unknown')).document.errors![0]!.source, { parameter: 'sort' })
-  t.same(
+  t.strictSame((await api.get('/notes?sort=unknown')).document.errors![0]!.source, {
+    parameter: 'sort',
+  })
+  t.strictSame(
     (await api.request('GET', '/notes', { headers: { accept: 'text/html' } })).document.errors![0]!
       .source,
     { header: 'Accept' },

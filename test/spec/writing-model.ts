@@ -108,6 +108,6 @@ export async function serveArticles(parent: Test): Promise<WritingApi> {
         fresh = await state()
         await run(t)
       }),
-    assertUntouched: async (t) => void t.same(await state(), fresh, 'no row changed'),
+    assertUntouched: async (t) => void t.strictSame(await state(), fresh, 'no row changed'),
   }
 }

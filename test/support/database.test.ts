@@ -21,8 +21,8 @@ t.test('a database outlives what is opened on it, and is then dropped', async (t
   await t.test('owner', async (t) => {
     url = await createDatabase(t)
     t.teardown(async () => (rowsAtTeardown = await runSql(url, 'select 1 as one')))
-    t.same(await runSql(url, `select to_regclass('note') as found`), [{ found: null }])
+    t.strictSame(await runSql(url, `select to_regclass('note') as found`), [{ found: null }])
   })
-  t.same(rowsAtTeardown, [{ one: 1 }])
+  t.strictSame(rowsAtTeardown, [{ one: 1 }])
   await t.rejects(runSql(url, 'select 1'), /does not exist|ECONNREFUSED/)
 })

@@ -29,7 +29,7 @@ t.test('data under a private folder survives a restart on the same port', async 
   await t.rejects(readNotes(first.url), /ECONNREFUSED/)
 
   await start(t, { port: first.port })
-  t.same(await readNotes(first.url), [{ text: 'é' }])
+  t.strictSame(await readNotes(first.url), [{ text: 'é' }])
   t.equal((await stat(privateFolder)).mode & 0o777, 0o700)
 })
 
@@ -40,7 +40,7 @@ t.test('a failed start says why', async (t) => {
 t.test('a second server on the same data is refused', async (t) => {
   const server = await start(t)
   await t.rejects(start(t), new RegExp(`in use by process ${server.pid}`))
-  t.same(await readNotes(server.url), [{ text: 'é' }])
+  t.strictSame(await readNotes(server.url), [{ text: 'é' }])
 })
 
 t.test('starts after a crash', async (t) => {
@@ -48,7 +48,7 @@ t.test('starts after a crash', async (t) => {
   process.kill(crashed.pid, 'SIGKILL')
   await crashed.stop()
   t.ok(existsSync(lock))
-  t.same(await readNotes((await start(t)).url), [{ text: 'é' }])
+  t.strictSame(await readNotes((await start(t)).url), [{ text: 'é' }])
 })
 
 for (const [name, content] of Object.entries({
@@ -60,7 +60,7 @@ for (const [name, content] of Object.entries({
     { skip: process.platform !== 'linux' },
     async (t) => {
       await writeFile(lock, content)
-      t.same(await readNotes((await start(t)).url), [{ text: 'é' }])
+      t.strictSame(await readNotes((await start(t)).url), [{ text: 'é' }])
     },
   )
 }
@@ -78,7 +78,7 @@ t.test('a copy starts as a streaming standby', async (t) => {
   const arrived = () =>
     runSql(standby.url, `select pg_is_in_recovery() from pg_class where relname = 'streamed'`)
   for (let tries = 0; tries < 600 && (await arrived()).length === 0; tries++) await sleep(50)
-  t.same(await arrived(), [{ pg_is_in_recovery: true }])
+  t.strictSame(await arrived(), [{ pg_is_in_recovery: true }])
 })
 
 t.test('the server stops when its parent is killed', async (t) => {
@@ -94,7 +94,7 @@ t.test('the server stops when its parent is killed', async (t) => {
   ])
   t.teardown(() => parent.kill('SIGKILL'))
   const url = String(await once(parent.stdout, 'data')).trim()
-  t.same(await readNotes(url), [{ text: 'é' }])
+  t.strictSame(await readNotes(url), [{ text: 'é' }])
   parent.kill('SIGKILL')
   for (let tries = 0; tries < 600 && existsSync(lock); tries++) await sleep(50)
   await t.rejects(readNotes(url), /ECONNREFUSED/)

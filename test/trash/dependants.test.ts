@@ -418,7 +418,7 @@ t.test('a restriction that has no foreign key refuses an erasure too', async (t)
     { status: 409, code: 'still-referenced', meta: { type: 'guests', ids: [] } },
   ])
   await api.delete('/rooms/2/-actions/force-delete')
-  t.same(await stored('rooms'), [1])
+  t.strictSame(await stored('rooms'), [1])
 })
 
 const DANGLING = `select from bookings b join projects p on p.id = b.project_id

@@ -228,6 +228,6 @@ t.test('meta.trash says why a row is hidden', async (t) => {
       { ...ref('posts', 1), cause: 'trashed' },
     ],
   })
-  t.has(await trashMeta('/lists/1'), { at: null, inherited: true })
+  t.hasStrict(await trashMeta('/lists/1'), { at: null, inherited: true })
   t.equal(await trashMeta('/users/1'), undefined)
 })

@@ -273,7 +273,7 @@ t.test('a replacement whose wait is cancelled leaves no transaction open', async
     await holder.execute(
       `select pg_cancel_backend(pid) ${here} and pg_backend_pid() = any(pg_blocking_pids(pid))`,
     )
-    await t.rejects(detaching)
+    await t.rejects(detaching, { statusCode: 503, cause: { code: '57014' } })
   })
   t.strictSame(await query(orm, `select pid ${here} and state like 'idle in%'`), [])
 })
