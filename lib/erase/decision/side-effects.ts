@@ -12,7 +12,7 @@ import { ROW } from '../../sql/row-alias.js'
 import { and, FALSE, join, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { isCounted, labelOf, seenRows } from './counting.js'
 import { looseReferences, remedyFor } from './loose-references.js'
-import type { RealTable } from './real-tables.js'
+import { identityAt, type RealTable } from './real-tables.js'
 import { coincide, type Reference, refersInto } from './references.js'
 import type { Removal } from './removal.js'
 
@@ -86,8 +86,11 @@ async function stayingRows(
   if (isHidden || seen === FALSE || table.stored?.readable === false) return []
   const [type, field] = [labelOf(call, table), relationship?.name ?? reference.columns.join(', ')]
   const goesToo = removal.plan.tables.includes(table) ? removal.contains(table, ROW) : FALSE
+  // A key to a hidden row shows as null, so counting it would give that row away.
+  const seenParents = sql`select ${raw(identityAt(parent, ROW).join(', '))} from ${parent.name} ${raw(ROW)}
+    where ${and([removal.contains(parent, ROW), unmeasured(await seenRows(call, parent))])}`
   const where = and([
-    refersInto(reference, ROW, removal.ids(parent)),
+    refersInto(reference, ROW, call.trusted ? removal.ids(parent) : seenParents),
     unmeasured(sql`not ${goesToo} and ${seen}`),
   ])
   return [
