@@ -105,7 +105,7 @@ function storedProperty(
   return (definition.set ?? definition.save) ? undefined : table?.meta.properties[property]
 }
 
-/** For a version that differs from the stored one. A malformed one is left to validation. */
+/** For a version that differs from the stored one. A malformed one is left to the other checks. */
 function refuseStaleVersion(attribute: Attribute, given: unknown): void {
   if (attribute.validate(given).length > 0) return
   throw failure(
@@ -131,15 +131,15 @@ export async function changedAttributes(
     const given = rounded(
       attribute.keys ? await withStoredKeys(call, attribute, sent, current) : sent,
     )
+    // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
+    const wasSeen = current !== undefined && shown !== undefined
+    const prop = storedProperty(resource, attribute)
+    if (wasSeen && prop?.version) refuseStaleVersion(attribute, given)
     if (!(await mayWrite(call, attribute, current))) {
       if (current || !isPlaceholder(resource, attribute, given))
         refused.push(readOnly(attribute, pointerOf(attribute)))
       continue
     }
-    // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
-    const wasSeen = current !== undefined && shown !== undefined
-    const prop = storedProperty(resource, attribute)
-    if (wasSeen && prop?.version) refuseStaleVersion(attribute, given)
     if (wasSeen && prop?.kind === 'embedded') refuseRoundedEcho(attribute, prop, given, shown)
     const value = wasSeen ? await withoutMasks(call, attribute, given, current) : given
     changes.set(attribute, prop ? withMemberNames(prop, value) : value)

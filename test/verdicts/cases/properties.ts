@@ -194,6 +194,21 @@ export default [
     },
   },
   {
+    name: 'a read-only version',
+    covers: covering('version'),
+    entities: () => [thing({ title: TEXT, revision: { type: 'integer', version: true } })],
+    resources: { things: { attributes: { revision: { writable: false } } } },
+    seed: twoTitles,
+    create: { title: 'c' },
+    update: { title: 'd' },
+    async check(t, { api, sql }) {
+      t.equal((await api.patch('/things/1', edit({ title: 'e', revision: 1 }))).statusCode, 200)
+      const { document } = await api.patch('/things/1', edit({ title: 'f', revision: 1 }))
+      t.match(document.errors, [{ status: '409', code: 'version-conflict' }])
+      t.strictSame(await sql('select title from thing where id = 1'), [{ title: 'e' }])
+    },
+  },
+  {
     covers: covering('concurrencyCheck'),
     entities: () => [thing({ title: { ...TEXT, concurrencyCheck: true }, note: TEXT })],
     seed: twoTitles,
