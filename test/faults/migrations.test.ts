@@ -105,6 +105,24 @@ t.test('the next request gets the answer that it would get unprepared', async (t
   t.ok(prepared.length < 10, 'the stale statements have left the server')
 })
 
+t.test('lists of values and patterns go on matching', async (t) => {
+  const { api } = await open(t, url)
+  const caseBlind = `create collation blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)`
+  const filters = [{ in: `${UUID},${UUID}` }, { contains: 'EEBC' }, { startsWith: 'a0' }]
+  for (const migration of [
+    `truncate parcel; ${to('text')}; drop type if exists stage; insert into parcel (id, code) values (1, '${UUID}')`,
+    to('uuid'),
+    `${stage(UUID)}; ${to('stage')}`,
+    `${caseBlind}; alter table parcel alter code type text collate blind`,
+  ]) {
+    await runSql(url, migration)
+    const found: unknown[] = []
+    for (const code of [...filters, ...filters, ...filters])
+      found.push(((await api.get('/parcels', { filter: { code } })).document.data as unknown[])?.length)
+    t.strictSame(found, Array(9).fill(1), migration)
+  }
+})
+
 /** CI installs it. Before 1.21 it loses prepared statements, and from then on it shares them by their text. */
 const PGBOUNCER = process.env.PGBOUNCER ?? 'pgbouncer'
 const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` }

@@ -3,7 +3,7 @@ import type { Database } from '../../database/database.js'
 import type { TableResource } from '../../model/model.js'
 import type { Filter } from '../../model/query.js'
 import type { Column } from '../../model/table.js'
-import { and, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { and, FALSE, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { compareId, hasIds } from '../../sql/keys.js'
 import { hasId } from './ids.js'
 import { branchJoin, fromMembers, memberAlias } from './related-sql.js'
@@ -35,6 +35,22 @@ function compareInstant(
   }[operator]
 }
 
+/**
+ * `in=a,b` on free text also looks for the whole of "a,b". The real column may be an enum or a uuid, which would
+ * refuse that value, so it is compared as text. For a column of text that changes neither the match nor the index.
+ */
+function isAmong(column: Column, at: Sql, values: readonly unknown[], cast: string): Sql {
+  const { kind, paddedTo } = column.value
+  const comparesAsText = kind === 'text' && paddedTo === undefined && !/citext/i.test(column.sqlType)
+  const hasComma = (value: unknown): boolean => typeof value === 'string' && value.includes(',')
+  const wholes = comparesAsText ? values.filter(hasComma) : []
+  const parts = values.filter((value) => !wholes.includes(value))
+  return or([
+    sql`${at} = any(${parts.map(column.toDatabase)}${raw(cast && `${cast}[]`)})`,
+    wholes.length > 0 ? sql`${at}::text = any(${wholes.map(column.toDatabase)})` : FALSE,
+  ])
+}
+
 function valueSql(db: Database, filter: ValueFilter, alias: string): Sql {
   const { em } = db
   const { attribute, operator, values } = filter
@@ -61,8 +77,7 @@ function valueSql(db: Database, filter: ValueFilter, alias: string): Sql {
         : or(values.map((id) => compareId(column, alias, SYMBOLS[positive], id as string)))
   else if (column.value.kind === 'instant')
     matches = or(values.map((value) => compareInstant(column, at, positive, value as Date)))
-  else if (positive === 'eq' && values.length !== 1)
-    matches = sql`${at} = any(${values.map(column.toDatabase)}${raw(cast && `${cast}[]`)})`
+  else if (positive === 'eq' && values.length !== 1) matches = isAmong(column, at, values, cast)
   else
     matches = or(
       values.map(

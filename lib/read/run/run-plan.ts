@@ -1,6 +1,7 @@
 // Runs one plan on its table or custom store, and follows the relationships that SQL cannot join.
 import type { Call } from '../../access/call.js'
 import { type Access, decided } from '../../access/decide.js'
+import { learnsCollations } from '../../database/catalog/collations.js'
 import { joinsInSql } from '../../model/compile/compile-relationship.js'
 import type { Branch, LoadedResource, Relationship, Resource } from '../../model/model.js'
 import {
@@ -28,6 +29,15 @@ export const RECORDS_ONLY: Projection = { kind: 'lookup', related: NO_RELATED }
 export const IDS_ONLY: Projection = { kind: 'lookup', related: NO_RELATED, idsOnly: true }
 
 export async function runPlan(call: Call, bound: BoundPlan): Promise<Batch> {
+  try {
+    return await runOnce(call, bound)
+  } catch (error) {
+    if (!(await learnsCollations(call.db, error))) throw error
+    return runOnce(call, planRead(call, bound.source, bound.projection, bound.access))
+  }
+}
+
+async function runOnce(call: Call, bound: BoundPlan): Promise<Batch> {
   const { plan, values, source, projection, access } = bound
   const { resource } = source
   let batch = emptyBatch(plan.root)
