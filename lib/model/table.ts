@@ -1,4 +1,5 @@
 import type { EntityMetadata } from '@mikro-orm/core'
+import type { OpenFormula } from '../orm/through.js'
 import type { ValueType } from './values/value-type.js'
 
 export interface Column {
@@ -20,6 +21,8 @@ export interface Column {
   at(alias: string, schema?: string): string
   /** For a property with a `customOrder`: the expression that gives its value's place in that order. */
   rankAt?: (alias: string, schema?: string) => string
+  /** For a `through` relation: the table among whose rows it picks, and its formula before any of those are left out. */
+  through?: { table(): Table; at(alias: string, schema?: string): OpenFormula }
   /** Its value in a plain row or an entity. */
   read(record: Record<string, unknown>): unknown
   toJs(stored: unknown): unknown

@@ -1,5 +1,6 @@
 // A `through` relation of MikroORM 7 is a formula that picks its target from the rows of another entity.
-import type { EntityMetadata, EntityProperty, Platform } from '@mikro-orm/core'
+import { randomBytes } from 'node:crypto'
+import { type EntityMetadata, type EntityProperty, type Platform, raw } from '@mikro-orm/core'
 
 interface Through {
   entity: unknown
@@ -58,4 +59,30 @@ export function narrowedThrough(
   const formula = (columns: unknown): string =>
     (platform as unknown as ThroughPlatform).getThroughRelationFormula(narrowed, columns)
   return { ...narrowed, formula } as EntityProperty
+}
+
+/** Stands for a condition of ours in the ORM's formula. It is random, so that no value holds it. */
+const GAP = `gap${randomBytes(8).toString('hex')}`
+
+/** A formula with room for one more condition on the rows that it picks among. */
+export interface OpenFormula {
+  before: string
+  /** What those rows are called there, without quotes. */
+  alias: string
+  after: string
+}
+
+/** `write` gives the SQL of a property's formula. */
+export function openThrough(
+  prop: EntityProperty,
+  platform: Platform,
+  write: (prop: EntityProperty) => string,
+): OpenFormula {
+  const gap = raw((alias) => `${GAP} ${alias} ${GAP}`) as object
+  // The ORM makes the alias of the name, and this one needs no quotes.
+  const named = { ...prop, name: 'link' }
+  const [before = '', alias = '', after] = write(narrowedThrough(named, gap, platform)).split(GAP)
+  if (after === undefined)
+    throw new Error(`This MikroORM ignores a condition on the through relation "${prop.name}".`)
+  return { before, alias: alias.replace(/[" ]/g, ''), after }
 }

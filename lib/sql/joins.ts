@@ -46,6 +46,19 @@ export function isLinkOf(
   ])
 }
 
+/** The column's value. A `through` relation picks only among the rows that are `links`: by default, those that nothing hides. */
+export function valueAt(
+  db: Tables,
+  column: Column,
+  alias: string,
+  links = (pivot: Table): Condition => liveRows(db, pivot),
+): Sql {
+  if (!column.through) return raw(column.at(alias, db.em.schema))
+  const formula = column.through.at(alias, db.em.schema)
+  const isLink = links(column.through.table())(formula.alias)
+  return sql`${raw(formula.before)}${isLink}${raw(formula.after)}`
+}
+
 /** The condition under which the target row is related to the source row. */
 export function joinCondition(
   db: Tables,
@@ -69,7 +82,7 @@ export function joinCondition(
   const { typeColumn, typeValue = held.type } = link
   const ofType = typeColumn ? isIn(typeColumn.at(holder.alias), [typeValue]) : TRUE
   if (column.parts) return and([holdsKey(column, holder.alias, key, held.alias), ofType])
-  const pointer = raw(column.at(holder.alias, db.em.schema))
+  const pointer = valueAt(db, column, holder.alias, links)
   const castTo = ({ sqlType }: Column): Sql => raw(sameFamily(column, key) ? '' : `::${sqlType}`)
   if (link.kind === 'inverse')
     return and([sql`${pointer} = ${raw(key.at(held.alias))}${castTo(column)}`, ofType])

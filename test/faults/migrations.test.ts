@@ -118,7 +118,9 @@ t.test('lists of values and patterns go on matching', async (t) => {
     await runSql(url, migration)
     const found: unknown[] = []
     for (const code of [...filters, ...filters, ...filters])
-      found.push(((await api.get('/parcels', { filter: { code } })).document.data as unknown[])?.length)
+      found.push(
+        ((await api.get('/parcels', { filter: { code } })).document.data as unknown[])?.length,
+      )
     t.strictSame(found, Array(9).fill(1), migration)
   }
 })

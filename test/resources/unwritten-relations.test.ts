@@ -20,6 +20,7 @@ const Locker = entity('Locker', {
 const Lock = entity('Lock', { locker: toOne(() => Locker, { kind: '1:1', mappedBy: 'lock' }) })
 const Season = entity('Season', { passes: toMany(() => Pass, 'season') })
 const Person = entity('Person', {
+  passes: toMany(() => Pass, 'person'),
   clubId: { type: 'integer', nullable: true },
   club: toOne(() => Club, { persist: false, fieldName: 'club_id' }),
   ...(IS_7 && {
@@ -40,6 +41,7 @@ await query(
    insert into persons (id, club_id) values (1, 1);
    insert into seats (id, person_id, club_id) values (1, 1, 1), (2, 1, 2)`,
 )
+const PASSES = Pass.meta.tableName
 const people = (relationships: object, more = {}) => open(Person, { relationships, ...more })
 const clubs = (relationships = {}) => open(Club, { relationships })
 
@@ -77,7 +79,7 @@ t.test(
     const lockers = open(Locker, { relationships: { lock: { type: 'locks', ...writable } } })
     const resources = [lockers, open(Lock, { policy: { read: true } })]
     const { api, logs } = await serve(t, orm, { resources })
-    t.match(logs.find(({ code }) => code === 'orphans-stay')?.msg, /own policy is not asked/)
+    t.match(logs.find(({ code }) => code === 'orphans-removed')?.msg, /own policy is not asked/)
     await api.patch('/lockers/1/relationships/lock', { data: null })
     t.strictSame(await column(orm, 'select deleted_at is not null from locks'), [true])
   },
@@ -113,3 +115,44 @@ t.test('a pivot that only a third parent hides stops start-up', { skip: !IS_7 },
   const resources = [people({ visited: { type: 'clubs' } }), clubs(), seasons]
   await t.rejects(serve(t, orm, { resources }), { message: /Call softDeletable\(Pass\)/ })
 })
+
+t.test('a pivot that only a third parent hides passes no condition', { skip: !IS_7 }, async (t) => {
+  await query(
+    orm,
+    `insert into seasons (id) values (1), (2);
+     insert into persons (id) values (2);
+     insert into ${PASSES} (person_id, club_id, season_id) values (2, 1, 1)`,
+  )
+  const conditions = [1, [1, 2], { $in: [1, null] }, { $ne: null }, { id: { $lt: 2 } }]
+  const { api } = await serve(t, orm, {
+    resources: [
+      ...conditions.map((visited, at) =>
+        people({}, { type: `scoped${at}`, scope: () => ({ visited }) }),
+      ),
+      people({}, { filters: { visited: { where: (id: string) => ({ visited: Number(id) }) } } }),
+      open(Season, { softDelete: { cascade: ['passes'] } }),
+    ],
+  })
+  const paths = [...conditions.map((_, at) => `/scoped${at}`), '/persons?filter[visited]=1']
+  const seen = () => Promise.all(paths.map(async (path) => dataOf(await api.get(path)).length))
+  t.strictSame(await seen(), [1, 1, 1, 1, 1, 1])
+  await api.delete('/seasons/1')
+  t.strictSame(await seen(), [0, 0, 0, 0, 0, 0])
+  await query(orm, `insert into ${PASSES} (person_id, club_id, season_id) values (2, 1, 2)`)
+  t.strictSame(await seen(), [1, 1, 1, 1, 1, 1], 'the next row takes its place')
+})
+
+t.test(
+  'a row in the trash is scoped through the pivot that went with it',
+  { skip: !IS_7 },
+  async (t) => {
+    await query(
+      orm,
+      `insert into persons (id) values (3); insert into ${PASSES} (person_id, club_id) values (3, 2)`,
+    )
+    const scoped = { scope: () => ({ visited: 2 }), softDelete: { cascade: ['passes'] } }
+    const { api } = await serve(t, orm, { resources: [people({}, scoped)] })
+    t.equal((await api.delete('/persons/3')).statusCode, 204)
+    t.equal((await api.post('/persons/3/-actions/restore')).statusCode, 200)
+  },
+)

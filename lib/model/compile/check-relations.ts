@@ -32,7 +32,7 @@ function checkStored(relationship: Relationship, branch: Branch): void {
     )
 }
 
-/** The formula of a `through` relation can test a trash column, but cannot look at the pivot's other parents. */
+/** A record's value of a `through` relation passes over trashed pivot rows, but not over those that only a parent hides. */
 function checkThrough(em: EntityManager, relationship: Relationship, branch: Branch): void {
   const prop = holderOf(branch)
   const pivot = prop && throughPivotOf(prop, em.getPlatform())
@@ -57,22 +57,35 @@ export function checkRelations(em: EntityManager, { relationships }: Resource): 
     }
 }
 
-/** What a detach does under `orphanRemoval`, where that may surprise. */
-function orphanFault({ owner, inversedBy }: EntityProperty): string | undefined {
-  if (!owner)
-    return "orphanRemoval does not apply to a member that a client detaches. Its key is cleared and it stays, or the request is 403 if the key is required. Have clients delete such members, or remove them in the relationship's save."
-  // Without an inverse side, the ORM leaves the former target alone too.
-  if (!inversedBy) return undefined
-  return "by orphanRemoval, the ORM removes the former target when a client changes it, and the target's own policy is not asked. It goes to the trash only if it is soft-deletable. If that policy must decide, drop orphanRemoval."
+interface OrphanWarning {
+  code: 'orphans-stay' | 'orphans-removed'
+  message: string
 }
 
-export function orphanWarnings({ table, relationships }: Resource): string[] {
+/** What a detach does under `orphanRemoval`, where that may surprise. */
+function orphanWarning(
+  place: string,
+  { owner, inversedBy }: EntityProperty,
+): OrphanWarning | undefined {
+  if (!owner)
+    return {
+      code: 'orphans-stay',
+      message: `${place}: orphanRemoval does not apply to a member that a client detaches. Its key is cleared and it stays, or the request is 403 if the key is required. Have clients delete such members, or remove them in the relationship's save.`,
+    }
+  // Without an inverse side, the ORM leaves the former target alone too.
+  if (!inversedBy) return undefined
+  return {
+    code: 'orphans-removed',
+    message: `${place}: by orphanRemoval, the ORM removes the former target when a client changes it, and the target's own policy is not asked. It goes to the trash only if it is soft-deletable. If that policy must decide, drop orphanRemoval.`,
+  }
+}
+
+export function orphanWarnings({ table, relationships }: Resource): OrphanWarning[] {
   return [...relationships.values()].filter(isWritten).flatMap((relationship) => {
     const { property = relationship.key } = relationship.definition
     const names = typeof property === 'string' ? [property] : Object.values(property)
     const props = names.map((name) => table?.meta.properties[name ?? ''])
     const removing = props.find((prop) => prop?.orphanRemoval)
-    const fault = removing && orphanFault(removing)
-    return fault ? [`${placeOf(relationship)}: ${fault}`] : []
+    return (removing && orphanWarning(placeOf(relationship), removing)) ?? []
   })
 }

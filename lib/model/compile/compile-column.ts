@@ -22,7 +22,12 @@ import { combined, partsOf } from '../keys/key-columns.js'
 import { entityIn, hasScalarKey, idFromKey, keyLeaves } from '../keys/key-values.js'
 import { arrayReader, isArrayColumn, readDay, timeReader } from '../values/stored-values.js'
 import { isBooleanTrash, trashStorage } from '../../definition/entity-helpers.js'
-import { narrowedThrough, throughEntityOf } from '../../orm/through.js'
+import {
+  narrowedThrough,
+  type OpenFormula,
+  openThrough,
+  throughEntityOf,
+} from '../../orm/through.js'
 
 /** What the ORM makes of a stored value, before any custom type sees it. */
 function plainReader(prop: EntityProperty, platform: Platform): (stored: unknown) => unknown {
@@ -46,17 +51,33 @@ function withoutTrashedLinks(prop: EntityProperty, platform: Platform): EntityPr
   return narrowedThrough(prop, isLive, platform)
 }
 
+function formulaOf(meta: EntityMetadata, prop: EntityProperty, platform: Platform): Column['at'] {
+  const fixed = meta.schema === '*' ? undefined : meta.schema
+  return (alias, schema = platform.getConfig().get('schema')) =>
+    `(${formulaAt(meta, prop, { alias, schema: fixed ?? schema }, platform)})`
+}
+
+/** Adds `through` to the column of such a relation. */
+export function withThrough(
+  column: Column,
+  meta: EntityMetadata,
+  platform: Platform,
+  tableOf: (meta: EntityMetadata) => Table,
+): Column {
+  const prop = meta.properties[column.property] as EntityProperty
+  const through = throughEntityOf(prop, platform)
+  if (!through) return column
+  const at = (alias: string, schema?: string): OpenFormula =>
+    openThrough(prop, platform, (open) => formulaOf(meta, open, platform)(alias, schema))
+  return { ...column, through: { table: () => tableOf(through), at } }
+}
+
 function expressionOf(
   meta: EntityMetadata,
   prop: EntityProperty,
   platform: Platform,
 ): Column['at'] {
-  if (prop.formula) {
-    const live = withoutTrashedLinks(prop, platform)
-    const fixed = meta.schema === '*' ? undefined : meta.schema
-    return (alias, schema = platform.getConfig().get('schema')) =>
-      `(${formulaAt(meta, live, { alias, schema: fixed ?? schema }, platform)})`
-  }
+  if (prop.formula) return formulaOf(meta, withoutTrashedLinks(prop, platform), platform)
   const name = quote(prop.fieldNames[0] ?? '')
   // The ORM filters and sorts by the converted value too. A key is joined on, and stays as it is stored.
   const type = prop.kind === 'scalar' && !prop.primary ? prop.customType : undefined

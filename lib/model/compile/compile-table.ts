@@ -6,7 +6,7 @@ import { banStorage, trashStorage } from '../../definition/entity-helpers.js'
 import { allMetadata, findMetadata } from '../../orm/versions.js'
 import { polymorphicTargets } from '../../orm/polymorphic.js'
 import { needsEntities } from '../../orm/verdicts/judge.js'
-import { columnOf, hasId, keyOf } from './compile-column.js'
+import { columnOf, hasId, keyOf, withThrough } from './compile-column.js'
 import { describeRelation } from './compile-relation.js'
 
 const tables = new WeakMap<EntityMetadata, Table>()
@@ -37,6 +37,7 @@ export function tableOf(em: EntityManager, meta: EntityMetadata): Table {
   const columns = new Map(
     props
       .flatMap((prop) => columnOf(meta, prop, platform) ?? [])
+      .map((each) => withThrough(each, meta, platform, (other) => tableOf(em, other)))
       .map((each) => [each.property, each]),
   )
   const column = (property: string): Column => {

@@ -238,7 +238,7 @@ export const PROPERTY_OPTIONS: Verdicts<Name, PropertyUse> = {
       NEVER_WRITTEN,
       {
         effect:
-          'A pivot without a trash of its own would still link while a third parent, along a cascade, hides it.',
+          'If the pivot has no trash of its own and a third parent hides it along a cascade, scopes and filters pass over it, but a record or an entity still holds its target. So no relationship can be declared over it.',
         remedy: 'Call `softDeletable()` on the pivot, with its `parents`.',
         startUp: 'stops',
         when: 'by resource',

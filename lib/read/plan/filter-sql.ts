@@ -41,7 +41,8 @@ function compareInstant(
  */
 function isAmong(column: Column, at: Sql, values: readonly unknown[], cast: string): Sql {
   const { kind, paddedTo } = column.value
-  const comparesAsText = kind === 'text' && paddedTo === undefined && !/citext/i.test(column.sqlType)
+  const comparesAsText =
+    kind === 'text' && paddedTo === undefined && !/citext/i.test(column.sqlType)
   const hasComma = (value: unknown): boolean => typeof value === 'string' && value.includes(',')
   const wholes = comparesAsText ? values.filter(hasComma) : []
   const parts = values.filter((value) => !wholes.includes(value))

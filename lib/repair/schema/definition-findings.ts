@@ -22,7 +22,7 @@ export function definitionFindings({ resources }: Registry): Finding[] {
       messages.map((message) => ({ code, subject: resource.type, message }))
     return [
       ...as('masked-attribute', maskWarnings(resource)),
-      ...as('orphans-stay', orphanWarnings(resource)),
+      ...orphanWarnings(resource).map((warning) => ({ ...warning, subject: resource.type })),
       ...as('delete-erases', erasureWarnings(resource)),
     ]
   })

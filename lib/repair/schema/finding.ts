@@ -20,6 +20,7 @@ export interface Finding {
     | 'type-value-unknown'
     | 'masked-attribute'
     | 'orphans-stay'
+    | 'orphans-removed'
     | 'delete-erases'
     | 'ban-expired'
     | 'trash-not-indexed'

@@ -2,7 +2,7 @@
 // hidden row, or is an accident, the row stays out. `test/property/conditions.test.ts` holds it to that.
 import type { Table } from '../../model/table.js'
 import { skipsEmptyGroups } from '../../orm/versions.js'
-import { isPresent, type Tables } from '../joins.js'
+import { isPresent, type Tables, valueAt } from '../joins.js'
 import {
   allOf,
   ALWAYS,
@@ -81,12 +81,12 @@ function provided(place: Place, isKnown: Condition, condition: Condition): Condi
     sql`(case when ${isKnown(alias)} then ${condition(alias)} else ${worstCase(place)} end)`
 }
 
-function comparison({ column, operator, value }: Comparison, { em }: Tables): Condition {
-  const left = (alias: string): string => column.at(alias, em.schema)
-  if (operator === 'in') return (alias) => sql`(${raw(left(alias))} = any(${value}))`
-  if (operator === 'not in') return (alias) => sql`not (${raw(left(alias))} = any(${value}))`
-  if (value === undefined) return (alias) => raw(`${left(alias)} ${operator}`)
-  return (alias) => new Sql([`${left(alias)} ${operator} `, ''], [value])
+function comparison({ column, operator, value }: Comparison, { db, links }: Level): Condition {
+  const left = (alias: string): Sql => valueAt(db, column, alias, links)
+  if (operator === 'in') return (alias) => sql`(${left(alias)} = any(${value}))`
+  if (operator === 'not in') return (alias) => sql`not (${left(alias)} = any(${value}))`
+  if (value === undefined) return (alias) => sql`${left(alias)} ${raw(operator)}`
+  return (alias) => sql`${left(alias)} ${raw(operator)} ${value}`
 }
 
 function group(place: Place, kind: 'all' | 'and' | 'or', nodes: readonly Where[]): Condition {
@@ -208,7 +208,7 @@ function addJoin({ level, row }: Place, name: string, rows: Rows, required: bool
 function compileNode(place: Place, node: Where): Condition {
   switch (node.kind) {
     case 'comparison':
-      return comparison(node, place.level.db)
+      return comparison(node, place.level)
     case 'constant':
       return node.value ? ALWAYS : NEVER
     case 'unknown':

@@ -108,7 +108,9 @@ function onRelation(place: Place, property: string, relation: Relation, given: u
     : ownKey && onColumn(ownKey, value, place)
   if (direct) return direct
   const testsKey = isPlain(value) ? keysOf(value).every((k) => KEY_OPERATORS.has(k)) : true
-  if (ownKey && testsKey) return byQueryBuilder(place.table, { [property]: value }, place)
+  // The ORM's own formula for a `through` relation would pick among hidden rows too.
+  if (ownKey && testsKey && !ownKey.through)
+    return byQueryBuilder(place.table, { [property]: value }, place)
 
   const declared =
     link.kind !== 'key' && link.where
