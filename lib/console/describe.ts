@@ -11,7 +11,7 @@ import type { ActionName, Description, ResourceDescription } from './browser/des
 import { describeAttribute, describeFields } from './describe-fields.js'
 import { describeForm } from './describe-form.js'
 import { attributeOf, mayList, seesTrashOf, unlessRefused } from './desk/desk.js'
-import { seesBansOf } from './desk/sources.js'
+import { seesBansOf } from './desk/bans.js'
 import { searchNames, titleAttribute } from './naming.js'
 import type { ConsoleOptions } from './options.js'
 
@@ -134,7 +134,7 @@ async function describeResource(
     ...(actions.anonymize && { anonymized: await describeAnonymized(call, resource) }),
     audit: isAudit
       ? Object.fromEntries(
-          [...AUDIT_PROPERTIES, 'changes'].map((property) => [
+          [...AUDIT_PROPERTIES, 'changes', 'changeId'].map((property) => [
             property,
             nameOf(resource, property),
           ]),

@@ -10,8 +10,9 @@ import { splitUrl } from '../http/urls.js'
 import { transact } from '../transactions/transaction.js'
 import { withoutJit } from '../erase/force-delete.js'
 import { describe } from './describe.js'
-import { binPage } from './desk/bin.js'
+import { binMatches, binPage } from './desk/bin.js'
 import type { Desk } from './desk/desk.js'
+import { entryFacts } from './desk/entries.js'
 import { blockedPurges, overview } from './desk/overview.js'
 import { Parameters } from './desk/parameters.js'
 import { hiddenPage, recordFacts } from './desk/record.js'
@@ -39,9 +40,11 @@ export function serveEndpoints(
   const views: Record<string, View> = {
     description: ({ call }) => describe(call, routes, options),
     bin: uncompiled(binPage),
+    matches: uncompiled(binMatches),
+    entries: entryFacts,
     under: uncompiled(hiddenPage),
     record: uncompiled(recordFacts),
-    overview,
+    overview: uncompiled(overview),
     blocked: blockedPurges,
   }
   app.setErrorHandler((error, request, reply) => sendError(api, error, request, reply))

@@ -22,7 +22,7 @@ import { Removal } from '../erase/decision/removal.js'
 import { forceDelete, withoutJit } from '../erase/force-delete.js'
 import { isDue } from '../cascade/retention.js'
 import { rehearseUnseenRows } from '../erase/unseen-rows.js'
-import { compareId, hasIds, keyOrder } from '../sql/keys.js'
+import { compareId, keyOrder } from '../sql/keys.js'
 import { Rehearsal } from './rehearsal.js'
 import { anonymize, refuseProtected } from '../privacy/anonymize.js'
 import { anonymizedInTrash } from '../privacy/anonymize-on-expiry.js'
@@ -40,8 +40,6 @@ interface Run {
   rehearsal: Rehearsal | undefined
   /** Set after a commit has failed, so that the rows at fault fail before it. */
   checksDeferred?: boolean
-  /** Only these rows are looked at. */
-  among?: readonly string[]
 }
 
 export function isBatchSize(size: number | undefined): boolean {
@@ -130,11 +128,7 @@ async function purgeRows(
 }
 
 /** The rows that a purge at that time would take on. */
-export async function expiredRows(
-  call: Call,
-  resource: TableResource,
-  now: Date,
-): Promise<Condition> {
+async function expiredRows(call: Call, resource: TableResource, now: Date): Promise<Condition> {
   const due = allOf([await visible(call, resource, 'only'), isDue(call.em, resource, now)])
   if (!isAnonymized(resource)) return due
   const done = anonymizedInTrash(call, resource.table)
@@ -156,7 +150,6 @@ function purgeBatch(
     const where = and([
       (await expiredRows(call, resource, now))(ROW),
       after === undefined ? TRUE : compareId(table.key, ROW, '>', after),
-      run.among ? hasIds(table.key, ROW, run.among) : TRUE,
       rehearsal ? sql`not ${unmeasured(rehearsal.goneBeforeItsTurn(ROW))}` : TRUE,
     ])
     const { rows } = await call.db.run(sql`
@@ -206,35 +199,18 @@ async function beginResource(call: Call, resource: TableResource, run: Run): Pro
   return run
 }
 
-/** Which of these rows a dry run at that time would find blocked. */
-export async function blockedAmong(
-  call: Call,
-  rows: ReadonlyMap<TableResource, readonly string[]>,
-  now: Date,
-): Promise<PurgeResult['blocked']> {
-  const rehearsal = await rehearsalFor(call, [...rows.keys()])
-  const blocked: PurgeResult['blocked'] = []
-  for (const [resource, among] of rows) {
-    const options = { dryRun: true, batchSize: among.length }
-    const run = await beginResource(call, resource, { now, options, rehearsal, among })
-    const batch = among.length > 0 ? await purgeBatch(call, resource, undefined, run) : undefined
-    blocked.push(...(batch?.blocked ?? []))
-  }
-  return blocked
-}
-
-/** Removes for good the rows whose retention has passed, with their cascades, or anonymizes them. */
+/** Removes for good the rows whose retention has passed, with their cascades, or anonymizes them. A dry run may look ahead to another `now`. */
 export async function purge(
   call: Call,
   resources: readonly TableResource[],
   options: PurgeOptions,
+  now = new Date(),
 ): Promise<PurgeResult> {
   if (!isBatchSize(options.batchSize))
     throw new RangeError('batchSize must be a whole number from 1 up.')
   // Nobody watches a purge, so it must know of a key that was added a moment ago.
   expireCatalog(call.db)
   const rehearsal = options.dryRun ? await rehearsalFor(call, resources) : undefined
-  const now = new Date()
   const result: PurgeResult = { counts: {}, blocked: [] }
   for (const resource of resources) {
     const run = await beginResource(call, resource, { now, options, rehearsal })

@@ -46,13 +46,15 @@ t.test('the bin has one row for each deletion, and what went with it under that'
     title: 'Recipes',
     by: { id: '2', title: 'Carl' },
     reason: '100% spam',
-    counts: { notes: 3 },
-    more: false,
+    counts: { notes: 2 },
+    waitsFor: null,
     actions: ['update', 'delete', 'restore', 'force-delete'],
   })
   t.equal(Date.parse(purgeAt) - Date.parse(at), 30 * 86_400_000)
-  t.strictSame(await under(CHIEF, 'books', 1), ['notes/1', 'notes/2', 'notes/4'])
-  t.strictSame(await under(CHIEF, 'notes', 3), ['notes/4'], 'a row with two causes is under both')
+  t.strictSame(await under(CHIEF, 'books', 1), ['notes/1', 'notes/2'])
+  t.strictSame(await under(CHIEF, 'notes', 3), [], 'nothing returns with a row that cannot')
+  t.strictSame(rows[2].counts, {})
+  t.strictSame(rows[2].waitsFor, [{ type: 'books', id: '1', kind: 'trash', title: 'Recipes' }])
   t.strictSame(await under(CHIEF, 'members', BEN), [], 'a live row hides nothing')
   t.strictSame((await record(CHIEF, 'notes', 4)).causes.map(nameOf), ['notes/3', 'books/1'])
   t.strictSame((await record(CHIEF, 'notes', 3)).causes.map(nameOf), ['notes/3', 'books/1'])
@@ -82,6 +84,10 @@ t.test('it is searched, and filtered by type, actor and time', async (t) => {
     'q=yeast': ['books/1', 'notes/3'],
     'q=yeast&actor=2': ['books/1'],
     'q=bread': ['notes/3'],
+    'q=yeast+needs': ['books/1', 'notes/3'],
+    'q=ann+recipes': ['books/1'],
+    'q=spam+100': ['books/1'],
+    'q=needs+lisbon': [],
     'q=Lisbon': [],
     'q=southern': [],
   }
@@ -98,7 +104,7 @@ t.test('a caller gets no more than the API would show them', async (t) => {
   )
   t.strictSame(
     (await deletions(ANN)).map(({ counts }: any) => counts),
-    [{ notes: 1 }, {}],
+    [{ notes: 2 }, {}],
   )
   t.strictSame(await under(ANN, 'books', 1), ['notes/1'])
   for (const q of ['saffron', 'pepper', 'urgent']) t.strictSame(await bin(ANN, `q=${q}`), [], q)
@@ -195,13 +201,13 @@ t.test(
   },
 )
 
-t.test('counting stops at a thousand rows, and their list is paged', async (t) => {
+t.test('all that returns is counted, and listed in pages', async (t) => {
   await run(
     `insert into note (id, text, author_id, book_id) select n, 'Bulk', 4, 2 from generate_series(10, 1009) n`,
   )
   await act(BEN, 'trash', 'books/2')
-  t.hasStrict(await deletions(CHIEF), [{ counts: { notes: 1000 }, more: true }])
-  t.hasStrict(await deletions(BEN), [{ counts: { notes: 1000 }, more: false }])
+  t.hasStrict(await deletions(CHIEF), [{ counts: { notes: 1001 } }])
+  t.hasStrict(await deletions(BEN), [{ counts: { notes: 1001 } }])
   const first = await get(CHIEF, '/console/under.json?type=books&id=2')
   const second = await get(CHIEF, `/console/under.json?type=books&id=2&after=${first.next}`)
   t.equal(new Set([...first.rows, ...second.rows].map(nameOf)).size, 100)
@@ -282,7 +288,7 @@ t.test("the overview counts by the caller's days, and foresees the purge", async
     { type: 'notes', count: 1, overdue: 1, anonymizes: false },
   ])
   t.strictSame(await bin(CHIEF, `purgeBefore=${purge.before}`), ['books/1', 'notes/3'])
-  t.hasStrict((await get(SAM, '/console/overview.json')).purge.types, [{ count: 1 }, { count: 0 }])
+  t.hasStrict((await get(SAM, '/console/overview.json')).purge.types, [{ count: 1 }])
 })
 
 t.test('the blocked purges are those of a dry run, and nothing is removed', async (t) => {
@@ -298,12 +304,97 @@ t.test('the blocked purges are those of a dry run, and nothing is removed', asyn
     await send(CHIEF, 'DELETE', '/books/-actions/purge', { meta: { dryRun: true } })
   ).json()
   t.equal(meta.blocked.length, 1)
-  t.strictSame(foreseen, { blocked: [{ ...meta.blocked[0], title: 'Travels' }], partial: false })
+  t.strictSame(foreseen, {
+    blocked: [{ ...meta.blocked[0], title: 'Travels' }],
+    partial: false,
+    taken: { deleted: { books: 1, notes: 4 }, anonymized: {} },
+  })
   t.equal((await run('select from book')).length, 3)
   await run(
-    `insert into book (id, title, owner_id, deleted_at) select n, 'Old', 3, now() - interval '30 days' from generate_series(10, 70) n`,
+    `insert into book (id, title, owner_id, deleted_at) select n, 'Old', 3, now() - interval '30 days' from generate_series(10, 2500) n`,
   )
-  t.hasStrict(await get(CHIEF, '/console/blocked.json'), { blocked: [{ id: '2' }], partial: true })
+  t.hasStrict(await get(CHIEF, '/console/blocked.json'), {
+    blocked: [{ id: '2' }],
+    partial: true,
+    taken: null,
+  })
+})
+
+t.test('a search finds an apostrophe of either kind', async (t) => {
+  await run(
+    `update book set title = 'Ann’s recipes' where id = 1; update book set title = 'Ben''s travels' where id = 2`,
+  )
+  await act(CLERK, 'trash', 'books/1')
+  await act(CLERK, 'trash', 'books/2')
+  t.strictSame(await bin(CHIEF, `q=${encodeURIComponent("recipes ann's")}`), ['books/1'])
+  t.strictSame(await bin(CHIEF, `q=${encodeURIComponent('Ben’s')}`), ['books/2'])
+})
+
+t.test('the counts of a deletion are what its restore or unban then brings back', async (t) => {
+  await act(CLERK, 'trash', 'notes/3')
+  await act(CLERK, 'ban', 'members/4', 'Rude')
+  await act(CLERK, 'trash', 'books/1')
+  const countsOf = async (name: string) =>
+    (await deletions(CHIEF)).find((row: any) => nameOf(row) === name).counts
+  t.strictSame(await countsOf('books/1'), { notes: 1 })
+  t.strictSame((await act(CHIEF, 'restore', 'books/1')).meta.counts, { books: 1, notes: 1 })
+  const foreseen = await countsOf('banned members/4')
+  const { rows } = await get(CHIEF, '/console/under.json?type=members&id=4&kind=ban')
+  t.strictSame(rows.map(nameOf).sort(), ['books/2', 'notes/2', 'notes/5'])
+  t.strictSame((await act(CHIEF, 'unban', 'members/4')).meta.counts, foreseen)
+})
+
+t.test(
+  'a row that goes with its parent is due with it, and the purge takes what was said',
+  async (t) => {
+    await act(CLERK, 'trash', 'notes/3')
+    await act(CLERK, 'trash', 'books/1')
+    await run(`update book set deleted_at = now() - interval '29 days' where id = 1`)
+    const { purge } = await get(CLERK, '/console/overview.json')
+    t.strictSame(
+      purge.types.map(({ type }: any) => type),
+      ['books', 'notes'],
+    )
+    t.strictSame(await bin(CLERK, `purgeBefore=${purge.before}`), ['notes/3', 'books/1'])
+    const { taken } = await get(CHIEF, '/console/blocked.json')
+    await run(`update book set deleted_at = now() - interval '31 days' where id = 1`)
+    const { meta } = (await send(CHIEF, 'DELETE', '/books/-actions/purge')).json()
+    t.strictSame(
+      [taken.deleted, meta.counts],
+      [
+        { books: 1, notes: 4 },
+        { books: 1, notes: 4 },
+      ],
+    )
+  },
+)
+
+t.test('a log without change ids still shows one change, and one ban, as one', async (t) => {
+  const data = ['1', '2'].map((id) => ({ type: 'books', id }))
+  await send(CLERK, 'POST', '/books/-actions/trash', { data })
+  await act(CLERK, 'trash', 'labels/a')
+  await act(CLERK, 'ban', 'members/4', 'Rude')
+  for (const expiresAt of ['2090-01-01T00:00:00Z', null])
+    await send(CHIEF, 'POST', '/members/4/-actions/ban', { meta: { expiresAt } })
+  const ids = (await run('select id from entry order by id')).map(({ id }) => id)
+  const facts = async (member: number) =>
+    Object.values(await get(member, `/console/entries.json?ids=${ids.join()},x`))
+  const together = { key: String(ids[0]), subjects: 2, counts: {} }
+  t.strictSame(await facts(CHIEF), [
+    { together },
+    { together },
+    {},
+    { changesBan: false },
+    { changesBan: true },
+    { changesBan: true },
+  ])
+  for (const member of [SAM, ANN]) t.strictSame(await facts(member), [])
+  const { activity } = await get(CHIEF, '/console/overview.json')
+  t.equal(
+    activity.reduce((sum: number, { ban }: any) => sum + ban, 0),
+    1,
+  )
+  t.equal((await deletions(CHIEF, 'type=members'))[0].by.title, 'Carl')
 })
 
 t.test('a bad parameter is a 400 that names it', async (t) => {

@@ -38,7 +38,10 @@ export function edgesFromHiders(db: Database, tables: readonly Table[]): Map<Tab
 }
 
 /** The rows whose own trashed state is being lifted. */
-export type Lifted = Pick<Revealing, 'root' | 'restoring'>
+export interface Lifted extends Pick<Revealing, 'root' | 'restoring'> {
+  /** For a forecast: the roots whose ban counts as lifted, although it is still stored. */
+  unbanning?: readonly string[]
+}
 
 /** Without a root to restore, a row can come back only if something can hide it by inheritance. */
 export function canReturnIn({ root, restoring }: Lifted, table: Table): boolean {
@@ -66,7 +69,7 @@ export class Returning {
     this.closure = closure.withColumns((table) => ({
       may_return: this.mayReturn(table),
       stays_trashed: and([isTrashedItself(table, ROW), sql`not ${this.isRestored(table)}`]),
-      is_banned: isBanned(table, ROW),
+      is_banned: this.staysBanned(table),
       ...parentColumns(db, table),
     }))
     this.tables = closure.tables.filter((table) => canReturnIn(lifted, table))
@@ -111,6 +114,12 @@ export class Returning {
   private isRestored(table: Table): Sql {
     const { root, restoring } = this.lifted
     return table === root && restoring.size > 0 ? hasIds(table.key, ROW, [...restoring]) : FALSE
+  }
+
+  private staysBanned(table: Table): Sql {
+    const { root, unbanning } = this.lifted
+    if (table !== root || !unbanning) return isBanned(table, ROW)
+    return and([isBanned(table, ROW), sql`not ${hasIds(table.key, ROW, unbanning)}`])
   }
 
   private mayReturn(table: Table): Sql {

@@ -95,17 +95,32 @@ export async function reveal(
   return revealing.skipped
 }
 
+/** What a restore of these rows, or an unban of these accounts, would bring back. */
+export async function foreseeReturn(
+  call: Call,
+  table: Table,
+  ids: readonly string[],
+  cause: 'trash' | 'ban',
+): Promise<Returning> {
+  const root = table.base
+  const lifted: Lifted =
+    cause === 'trash'
+      ? { root, restoring: new Set(ids) }
+      : { root, restoring: new Set(), unbanning: ids }
+  return new Returning(lifted, await returnable(Closure.of(call.db, table, ids), lifted))
+}
+
 /**
- * The rows that a restore of these would bring back, they themselves included, as far as the caller may know of them.
- * It changes and locks nothing, and does not look for unique values that are taken.
+ * Counts those rows, the restored ones included, as far as the caller may know of them. It changes and locks nothing,
+ * and does not look for unique values that are taken.
  */
 export async function countReturning(
   call: Call,
   table: Table,
   ids: readonly string[],
+  cause: 'trash' | 'ban' = 'trash',
 ): Promise<Counts> {
-  const lifted = { root: table.base, restoring: new Set(ids) }
-  const returning = new Returning(lifted, await returnable(Closure.of(call.db, table, ids), lifted))
+  const returning = await foreseeReturn(call, table, ids, cause)
   const selects = new Map<Table, Sql>()
   for (const each of returning.tables) {
     const known = await knownRows(call, each)

@@ -16,10 +16,10 @@ export interface Deletion extends Named {
   at: string | null
   by: Actor | null
   reason: string | null
-  /** The rows that it hides now and that the caller may see, by type. */
+  /** What a restore or an unban would bring back besides the row itself, by type. */
   counts: Record<string, number>
-  /** True when counting stopped early. */
-  more: boolean
+  /** What must be restored or unbanned first, as far as the caller may see it. Null when nothing must. */
+  waitsFor: (Named & Pick<Deletion, 'kind'>)[] | null
   purgeAt: string | null
   /** As the row's `meta.actions`. */
   actions: string[]
@@ -29,6 +29,12 @@ export interface Deletion extends Named {
 export interface BinPage {
   deletions: Deletion[]
   next: string | null
+}
+
+/** `matches.json`: the newest trashed rows that the bin's filters match, as many as one request can name. */
+export interface BinMatches {
+  rows: (Named & Pick<Deletion, 'at' | 'actions'>)[]
+  more: boolean
 }
 
 /** `under.json` */
@@ -46,7 +52,20 @@ export interface RelatedCount {
   inherited: number | null
 }
 
-export interface BanEntry {
+/** What an entry of the log does not say by itself. */
+export interface EntryFacts {
+  /** On a ban's entry: whether it only changed a running ban. */
+  changesBan?: boolean
+  /** On a ban's entry: the end that it set. Null for none, and absent where that is not known. */
+  endsAt?: string | null
+  /** Where one request did the same to several rows. Their entries have the same `key`. */
+  together?: { key: string; subjects: number; counts: Record<string, number> }
+}
+
+/** `entries.json`, by the entries' ids. */
+export type EntriesPage = Record<string, EntryFacts>
+
+export interface BanEntry extends Pick<EntryFacts, 'changesBan' | 'endsAt'> {
   action: 'ban' | 'unban'
   at: string
   by: Actor | null
@@ -90,4 +109,6 @@ export interface BlockedPurges {
   blocked: (Named & { detail: string })[] | null
   /** True when more rows are due than were tried. */
   partial: boolean
+  /** All that the purge will take. Null unless the dry run covered every type and every row. */
+  taken: Record<'deleted' | 'anonymized', Record<string, number>> | null
 }

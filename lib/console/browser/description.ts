@@ -65,7 +65,15 @@ export type ActionName =
   | 'anonymize'
 
 export type AuditProperty =
-  'action' | 'subjectType' | 'subjectId' | 'actorId' | 'reason' | 'counts' | 'createdAt' | 'changes'
+  | 'action'
+  | 'subjectType'
+  | 'subjectId'
+  | 'actorId'
+  | 'reason'
+  | 'counts'
+  | 'createdAt'
+  | 'changes'
+  | 'changeId'
 
 /** A resource that the caller may list. All names are as on the wire, and paths are below the prefix. */
 export interface ResourceDescription {

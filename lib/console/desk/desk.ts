@@ -2,8 +2,8 @@
 import type { Call } from '../../access/call.js'
 import { decide, decided } from '../../access/decide.js'
 import { allows, fieldAccess, mayRead, mayViewTrash } from '../../access/visibility.js'
-import { Answer } from '../../definition/answer.js'
-import { batchObstacle, offers } from '../../model/operations.js'
+import { mayUseList } from '../../access/whole-lists.js'
+import { offers } from '../../model/operations.js'
 import { type Attribute, hasTable, type Resource, type TableResource } from '../../model/model.js'
 import { type Filter, NO_RELATED, type Trashed } from '../../model/query.js'
 import { JsonApiError } from '../../protocol/errors.js'
@@ -38,17 +38,8 @@ export async function mayList(call: Call, resource: Resource): Promise<boolean> 
   )
 }
 
-/** A handler or a route hook of the resource's own cannot be run from here, and so must not be got round. */
-async function askOpen(call: Call, resource: Resource): Promise<boolean> {
-  const { handlers, hooks } = resource.definition
-  if (!hasTable(resource) || batchObstacle(resource, handlers?.list)) return false
-  if (!(await mayList(call, resource))) return false
-  return !((await hooks?.beforeList?.(call.context)) instanceof Answer)
-}
-
 export async function isOpenTo(call: Call, resource: Resource): Promise<boolean> {
-  const open = call.once(resource, 'desk', () => askOpen(call, resource).catch(unlessRefused))
-  return (await open) === true
+  return hasTable(resource) && call.once(resource, 'desk', () => mayUseList(call, resource))
 }
 
 export async function openResources(call: Call): Promise<TableResource[]> {
@@ -62,6 +53,14 @@ export async function seesTrashOf(call: Call, resource: Resource): Promise<boole
   if (!resource.softDelete || !(await isOpenTo(call, resource))) return false
   const ask = async (): Promise<boolean> => mayViewTrash(call, resource)
   return (await ask().catch(unlessRefused)) === true
+}
+
+/** The types in the caller's bin. */
+export async function trashResources(call: Call): Promise<TableResource[]> {
+  const found: TableResource[] = []
+  for (const resource of await openResources(call))
+    if (await seesTrashOf(call, resource)) found.push(resource)
+  return found
 }
 
 /** Whether the caller sees the property's stored value on every row, so that it may be searched, ordered and counted. */

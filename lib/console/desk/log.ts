@@ -1,9 +1,11 @@
 // The audit log, as far as the caller could read it through a resource.
 import type { Call } from '../../access/call.js'
 import { visible } from '../../access/visibility.js'
+import type { TableResource } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
 import { and, raw, sql, type Sql } from '../../sql/sql.js'
 import { AUDIT_PROPERTIES } from '../../log/audit-entity.js'
+import { keepsUndo } from '../../log/changes/change.js'
 import { entryAt } from '../../log/subjects.js'
 import type { ActivityDay } from '../browser/answers.js'
 import { openResources, seesStored } from './desk.js'
@@ -13,6 +15,7 @@ type Property = (typeof AUDIT_PROPERTIES)[number]
 
 /** The entries have the alias `a`. */
 export interface ReadableLog {
+  resource: TableResource
   table: Table
   time: Column
   /** `from … where …` over the entries that the caller may see. */
@@ -34,6 +37,7 @@ export async function readableLog(
     if (!needed.every((property) => seen.has(property))) continue
     const rows = await visible(call, resource, 'without')
     return {
+      resource,
       table: audit,
       time: audit.columns.get('createdAt') as Column,
       from: (...conditions) =>
@@ -42,6 +46,24 @@ export async function readableLog(
     }
   }
   return undefined
+}
+
+/** The entry under `a` gave a running ban another end or reason. Where its notes do not say, the entry before it does. */
+export function changesBan({ api, db }: Call, audit: Table): Sql {
+  const at = (alias: string, property: Property | 'tenant' | 'undoNotes'): Sql =>
+    entryAt(audit, alias, property)
+  const key = (alias: string): Sql => raw(audit.key.at(alias))
+  const byNotes = keepsUndo(api)
+    ? sql`jsonb_exists(${at('a', 'undoNotes')}::jsonb, 'ban')`
+    : raw('null')
+  // OFFSET 0 has the subject's index used, and not the key's for the order.
+  const byOrder = sql`(select action = 'ban' from (
+      select ${at('earlier', 'action')} as action, ${key('earlier')} as place from ${db.table(audit.meta)} earlier
+      where ${at('earlier', 'subjectType')} = ${at('a', 'subjectType')} and ${at('earlier', 'subjectId')} = ${at('a', 'subjectId')}
+        and ${at('earlier', 'tenant')}::text is not distinct from ${at('a', 'tenant')}::text
+        and ${at('earlier', 'action')} in ('ban', 'unban') and ${key('earlier')} < ${key('a')} offset 0
+    ) bans order by place desc limit 1)`
+  return sql`case when ${at('a', 'action')} = 'ban' then coalesce(${byNotes}, ${byOrder}, false) else false end`
 }
 
 const COUNTED = ['trash', 'restore', 'ban'] as const
@@ -82,7 +104,7 @@ export async function activityByDay(
   )
   const { rows } = await call.db.run(sql`
     select floor(date_part('epoch', ${time}) / ${raw(String(QUARTER))}), ${action}, count(*)
-    ${log.from(sql`${action} = any(${COUNTED}) and ${time} >= ${since} and ${time} < ${until}`)}
+    ${log.from(sql`${action} = any(${COUNTED}) and ${time} >= ${since} and ${time} < ${until}`, sql`not ${changesBan(call, log.table)}`)}
     group by 1, 2`)
   for (const [quarter, name, count] of rows as [unknown, (typeof COUNTED)[number], unknown][]) {
     const day = days.get(dayOf(Number(quarter) * QUARTER * 1000))

@@ -1,37 +1,36 @@
 // What has been done lately, and what the purge will do this week.
 import type { Call } from '../../access/call.js'
-import { allows } from '../../access/visibility.js'
+import { allows, visible } from '../../access/visibility.js'
 import { offers } from '../../model/operations.js'
 import type { TableResource } from '../../model/model.js'
-import type { Table } from '../../model/table.js'
 import { badParameter, quoted } from '../../protocol/errors.js'
 import { ROW } from '../../sql/row-alias.js'
-import { raw, sql } from '../../sql/sql.js'
-import { blockedAmong, expiredRows } from '../../purge/purge.js'
-import { DAY, isDue, retainedResources } from '../../cascade/retention.js'
+import { and, raw, sql, type Sql } from '../../sql/sql.js'
+import { purge } from '../../purge/purge.js'
+import { isPurgedBy } from '../../trash/bin/filters.js'
+import { isTrashedItself } from '../../cascade/state.js'
+import type { PurgeResult } from '../../definition/context.js'
+import { DAY, retainedResources } from '../../cascade/retention.js'
 import type { BlockedPurges, DueCount, Overview } from '../browser/answers.js'
-import { type Desk, seesTrashOf, unlessRefused } from './desk.js'
+import { type Desk, seesTrashOf, trashResources, unlessRefused } from './desk.js'
 import { activityByDay, calendarIn } from './log.js'
 import type { Parameters } from './parameters.js'
 import { withTitles } from './summaries.js'
 
-/** Of each type. Rows that are blocked stay while the others go, so they gather among the oldest. */
-const MOST_REHEARSED = 50
+/** The dry run stops after this many batches besides one for each type, or once this many rows are blocked. */
+const REHEARSED = { batchSize: 200, batches: 10, blocked: 50 }
 
 const inAWeek = (): Date => new Date(Date.now() + 7 * DAY)
 
-async function expiringResources(call: Call): Promise<TableResource[]> {
-  const found: TableResource[] = []
-  for (const resource of retainedResources(call.api.registry))
-    if (await seesTrashOf(call, resource)) found.push(resource)
-  return found
-}
-
+/** The deletions of the type that the bin shows as purged before that time, alone or with a parent. */
 async function countDue(call: Call, resource: TableResource, before: Date): Promise<DueCount> {
   const { type, table, softDelete } = resource
-  const { rows } = await call.db.run(sql`
-    select count(*), count(*) filter (where ${isDue(call.em, resource, new Date())(ROW)})
-    from ${call.db.table(table.meta)} ${raw(ROW)} where ${(await expiredRows(call, resource, before))(ROW)}`)
+  const isSeen = (await visible(call, resource, 'only'))(ROW)
+  const dueBy = (
+    time: Date,
+  ): Sql => sql`(select count(*) from ${call.db.table(table.meta)} ${raw(ROW)}
+    where ${and([isTrashedItself(table, ROW), isSeen, isPurgedBy(call, resource, time)])})`
+  const { rows } = await call.db.run(sql`select ${dueBy(before)}, ${dueBy(new Date())}`)
   const [count = 0, overdue = 0] = (rows[0] ?? []).map(Number)
   return { type, count, overdue, anonymizes: softDelete?.onExpiry === 'anonymize' }
 }
@@ -50,35 +49,41 @@ export async function overview({ call }: Desk, parameters: Parameters): Promise<
   const activity = await activityByDay(call, requestedCalendar(parameters), days)
   const before = inAWeek()
   const types: DueCount[] = []
-  for (const resource of await expiringResources(call))
+  for (const resource of await trashResources(call))
     types.push(await countDue(call, resource, before))
-  return { activity, purge: { before: before.toJSON(), types } }
+  const due = types.filter(({ count }) => count > 0)
+  return { activity, purge: { before: before.toJSON(), types: due } }
 }
 
 async function mayPurge(call: Call, resource: TableResource): Promise<boolean> {
   return offers(resource, 'purge') && allows(call, resource.definition.policy?.purge, {})
 }
 
-/** For those who could ask the API for a dry run. */
+/** The dry run of a purge a week from now, for those who could ask the API for one. */
 export async function blockedPurges(desk: Desk): Promise<BlockedPurges> {
   const { call } = desk
-  const before = inAWeek()
-  const oldest = new Map<TableResource, string[]>()
-  let partial = false
-  for (const resource of await expiringResources(call)) {
-    if (!(await mayPurge(call, resource).catch(unlessRefused))) continue
-    const { meta, key, trash } = resource.table
-    const { column } = trash as NonNullable<Table['trash']>
-    const { rows } = await call.db.run(sql`
-      select ${raw(key.at(ROW))}::text from ${call.db.table(meta)} ${raw(ROW)}
-      where ${(await expiredRows(call, resource, before))(ROW)}
-      order by ${raw(`${column.at(ROW)}, ${key.at(ROW)}`)} limit ${MOST_REHEARSED + 1}`)
-    partial ||= rows.length > MOST_REHEARSED
-    oldest.set(
-      resource,
-      rows.slice(0, MOST_REHEARSED).map(([id]) => id as string),
+  const retained = retainedResources(call.api.registry)
+  const resources: TableResource[] = []
+  for (const resource of retained)
+    if (
+      (await seesTrashOf(call, resource)) &&
+      (await mayPurge(call, resource).catch(unlessRefused))
     )
+      resources.push(resource)
+  if (resources.length === 0) return { blocked: null, partial: false, taken: null }
+
+  const stop = new AbortController()
+  let batchesLeft = resources.length + REHEARSED.batches
+  function onProgress({ blocked }: PurgeResult): void {
+    if (--batchesLeft === 0 || blocked.length > REHEARSED.blocked) stop.abort()
   }
-  if (oldest.size === 0) return { blocked: null, partial }
-  return { blocked: await withTitles(desk, await blockedAmong(call, oldest, before)), partial }
+  const options = { dryRun: true, batchSize: REHEARSED.batchSize, signal: stop.signal, onProgress }
+  const { counts, anonymized = {}, blocked } = await purge(call, resources, options, inAWeek())
+  const partial = stop.signal.aborted
+  const isWhole = !partial && resources.length === retained.length
+  return {
+    blocked: await withTitles(desk, blocked.slice(0, REHEARSED.blocked)),
+    partial,
+    taken: isWhole ? { deleted: counts, anonymized } : null,
+  }
 }

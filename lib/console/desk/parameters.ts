@@ -28,6 +28,12 @@ export class Parameters {
     return value
   }
 
+  list(name: string, most: number): string[] {
+    const values = this.given.getAll(name).flatMap((value) => value.split(','))
+    if (values.length > most) throw badParameter(name, `${name} must have at most ${most} values.`)
+    return values
+  }
+
   count(name: string, standard: number, max: number): number {
     const value = this.text(name) ?? String(standard)
     if (!/^[1-9]\d*$/.test(value) || Number(value) > max)

@@ -8,29 +8,18 @@ import { NO_RELATED } from '../../model/query.js'
 import type { Table } from '../../model/table.js'
 import { decodeCursor, encodeCursor, invalidCursor } from '../../protocol/pagination.js'
 import { requireRead, requireResource } from '../../read/run/look-ups.js'
-import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { raw, sql } from '../../sql/sql.js'
-import { isAbout } from '../../log/subjects.js'
 import { type Cause, causesAbove } from '../../log/hiding-causes.js'
 import { isInherited, isTrashedItself, stateOf } from '../../cascade/state.js'
-import type {
-  BanEntry,
-  Deletion,
-  HiddenPage,
-  RecordFacts,
-  RelatedCount,
-} from '../browser/answers.js'
-import { describeDeletions, findDeletions, type FoundDeletion } from './deletions.js'
+import type { Deletion, HiddenPage, RecordFacts, RelatedCount } from '../browser/answers.js'
+import { pastBans } from './bans.js'
+import { describeDeletions, findCauses, listReturning } from './deletions.js'
 import { type Desk, isOpenTo, listedRows, seesTrashOf } from './desk.js'
-import { listHidden } from './hidden-rows.js'
-import { readableLog } from './log.js'
 import type { Parameters } from './parameters.js'
-import { deletionSources, withoutRepeats } from './sources.js'
-import { actorsAmong, withTitles } from './summaries.js'
+import { withTitles } from './summaries.js'
 
 const HIDDEN_PAGE_SIZE = 50
-const MOST_BANS = 100
 
 /** Undefined for a type of which the console may say nothing, whether or not the record exists. */
 async function requestedRecord(
@@ -44,6 +33,7 @@ async function requestedRecord(
   return { ...item, resource: resource as TableResource }
 }
 
+/** Its own trashing first, and then what is above it, nearest first. */
 async function causesOf(
   desk: Desk,
   table: Table,
@@ -52,21 +42,9 @@ async function causesOf(
   const { call } = desk
   const state = stateOf(table, record)
   if (state === 'live') return []
-  // Nearest first.
   const causes: Cause[] = (await causesAbove(call, table, id)).reverse()
   if (state === 'trashed') causes.unshift({ table: table.base, id, kind: 'trash' })
-  const isFrom = ({ resource, kind }: FoundDeletion['source'], cause: Cause): boolean =>
-    cause.kind === kind && cause.table === resource.table.base
-  const found: FoundDeletion[] = []
-  for (const source of withoutRepeats(await deletionSources(call))) {
-    const ids = causes.filter((cause) => isFrom(source, cause)).map((cause) => cause.id)
-    const where = hasIds(source.resource.table.key, ROW, ids)
-    if (ids.length > 0) found.push(...(await findDeletions(call, source, where, ids.length)))
-  }
-  const inOrder = causes.flatMap((cause) =>
-    found.filter((each) => each.id === cause.id && isFrom(each.source, cause)),
-  )
-  return describeDeletions(desk, inOrder)
+  return describeDeletions(desk, await findCauses(call, causes))
 }
 
 async function countMembers(
@@ -107,37 +85,6 @@ async function relatedCounts(
   return counts
 }
 
-async function pastBans(desk: Desk, table: Table, id: string): Promise<BanEntry[] | null> {
-  const { call } = desk
-  const log =
-    table.ban && (await readableLog(call, ['action', 'subjectType', 'subjectId', 'createdAt']))
-  if (!log) return null
-  const entries = log.from(
-    isAbout(call, log.table, table, 'a'),
-    sql`${log.at('subjectId')} = ${id} and ${log.at('action')} in ('ban', 'unban')`,
-  )
-  // OFFSET 0 has the subject's index used, and not the key's for the order.
-  const rows = (await call.db.rows(sql`select * from (
-      select ${log.at('action')}, ${log.at('createdAt')}::text, ${log.at('actorId')}, ${log.at('reason')},
-        ${raw(log.table.key.at('a'))} as place ${entries} offset 0
-    ) entries order by place desc limit ${MOST_BANS}`)) as [
-    BanEntry['action'],
-    string,
-    string | null,
-    string | null,
-  ][]
-  const actor = await actorsAmong(
-    desk,
-    rows.map(([, , by]) => by),
-  )
-  return rows.map(([action, stored, by, reason]) => ({
-    action,
-    at: (log.time.toJs(stored) as Date).toJSON(),
-    by: actor(by),
-    reason,
-  }))
-}
-
 export async function recordFacts(desk: Desk, parameters: Parameters): Promise<RecordFacts> {
   const item = await requestedRecord(desk.call, parameters)
   if (!item) return { causes: [], related: [], bans: null }
@@ -145,7 +92,7 @@ export async function recordFacts(desk: Desk, parameters: Parameters): Promise<R
   return {
     causes: await causesOf(desk, table, item),
     related: await relatedCounts(desk.call, item),
-    bans: await pastBans(desk, table, item.id),
+    bans: await pastBans(desk, item.resource, item.id),
   }
 }
 
@@ -158,14 +105,12 @@ export async function hiddenPage(desk: Desk, parameters: Parameters): Promise<Hi
   const empty = { rows: [], next: null }
   if (!item) return empty
   const { resource, id } = item
-  const isThis = hasIds(resource.table.key, ROW, [id])
-  const found: FoundDeletion[] = []
-  for (const source of await deletionSources(call))
-    if (source.resource === resource) found.push(...(await findDeletions(call, source, isThis, 1)))
+  const kind = parameters.text('kind') === 'ban' ? 'ban' : 'trash'
   // A live row's children may be hidden too, but by something else.
-  if (found.length === 0) return empty
+  const [deletion] = await findCauses(call, [{ table: resource.table.base, id, kind }])
+  if (!deletion) return empty
   const offset = Number(skipped)
-  const rows = await listHidden(call, resource.table, id, { offset, limit: HIDDEN_PAGE_SIZE + 1 })
+  const rows = await listReturning(call, deletion, { offset, limit: HIDDEN_PAGE_SIZE + 1 })
   const next = encodeCursor('under', [String(offset + HIDDEN_PAGE_SIZE)])
   return {
     rows: await withTitles(desk, rows.slice(0, HIDDEN_PAGE_SIZE)),

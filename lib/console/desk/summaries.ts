@@ -10,14 +10,21 @@ import { type Desk, isOpenTo } from './desk.js'
 
 const TITLE_LENGTH = 200
 
+interface TrashMeta {
+  by?: string | null
+  reason?: string | null
+  purgeAt?: string | null
+  hiddenBy: unknown[]
+}
+
 export interface Summary extends Named {
-  purgeAt: string | null
+  trash: TrashMeta | undefined
   actions: string[]
 }
 
 interface ResourceObject extends Identifier {
   attributes?: Record<string, unknown>
-  meta?: { trash?: { purgeAt?: string | null }; actions?: string[] }
+  meta?: { trash?: TrashMeta; actions?: string[] }
 }
 
 function titleText(value: unknown): string | null {
@@ -53,7 +60,7 @@ export async function summariesOf(
       type,
       id,
       title,
-      purgeAt: meta?.trash?.purgeAt ?? null,
+      trash: meta?.trash,
       actions: meta?.actions ?? [],
     })
   }

@@ -130,7 +130,7 @@ function goesWithParent(call: Call, table: Table, time: Date): Sql {
 }
 
 /** A purge at that time would take the row, for its own retention or with a parent. The purge asks the same two questions. */
-function isPurgedBy(call: Call, resource: TableResource, time: Date): Sql {
+export function isPurgedBy(call: Call, resource: TableResource, time: Date): Sql {
   const expires = resource.softDelete?.retentionDays !== undefined
   return or([
     expires ? isDue(call.em, resource, time)(ROW) : FALSE,

@@ -21,8 +21,7 @@ export function cursorOf({ at, microseconds, type, id }: Place): string {
   return encodeCursor('bin', [at && at.toJSON(), String(microseconds), type, id])
 }
 
-export function parseCursor(cursor: string, direction: Direction): Place {
-  const parameter = `page[${direction}]`
+export function parseCursor(cursor: string, parameter: string): Place {
   const [time, microseconds, type, id] = decodeCursor('bin', cursor, 4, parameter)
   const at = time == null ? null : parseInstant(time)
   if (at === undefined || !/^\d{1,3}$/.test(microseconds ?? '') || !type || id == null)
@@ -31,11 +30,12 @@ export function parseCursor(cursor: string, direction: Direction): Place {
 }
 
 /** The source's rows that come after the place, or before it. */
-export function isBeyond({ resource, time }: BinSource, place: Place, direction: Direction): Sql {
+export function isBeyond(source: BinSource, place: Place, direction: Direction): Sql {
+  const { resource, time, name = resource.type } = source
   const isAfter = direction === 'after'
   const further = isAfter ? '<' : '>'
-  let onTie = resource.type > place.type === isAfter ? TRUE : FALSE
-  if (resource.type === place.type) {
+  let onTie = name > place.type === isAfter ? TRUE : FALSE
+  if (name === place.type) {
     if (resource.parseId(place.id) === undefined) throw invalidCursor(`page[${direction}]`)
     onTie = compareId(resource.table.key, ROW, further, place.id)
   }

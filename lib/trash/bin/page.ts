@@ -60,7 +60,7 @@ async function nearest(
     ${rows} and ${further} order by ${orderOf(source, direction)} limit ${limit}`)
   return (found.rows as [string, string | null, number][]).map(([id, stored, microseconds]) => ({
     resource,
-    type: resource.type,
+    type: source.name ?? resource.type,
     id,
     at: stored === null ? null : new Date(time?.column.toJs(stored) as Date),
     microseconds,
@@ -91,14 +91,23 @@ async function nearestPassing(call: Call, search: Search, limit: number): Promis
   return found
 }
 
-/** `hasMore` is about the direction in which the page was read: backwards if it has only `before`. */
-export async function binPage(
+export interface BinPage {
+  rows: BinRow[]
+  /** In the direction in which the page was read: backwards if it has only `before`. */
+  hasMore: boolean
+}
+
+export async function binPage(call: Call, query: BinQuery): Promise<BinPage> {
+  return pageOfSources(call, await binSources(call, query.filters.resources), query)
+}
+
+export async function pageOfSources(
   call: Call,
+  sources: readonly BinSource[],
   query: BinQuery,
-): Promise<{ rows: BinRow[]; hasMore: boolean }> {
+): Promise<BinPage> {
   const { filters, size } = query
   const backwards = isBackwards(query)
-  const sources = await binSources(call, filters.resources)
   const found: BinRow[] = []
   const timedFirst = sources.toSorted((left, right) => Number(!left.time) - Number(!right.time))
   for (const source of timedFirst) {

@@ -30,7 +30,7 @@ export async function parseBinQuery(call: Call, query: QueryParameters): Promise
   refuseOtherPageParameters(page, CURSOR_PARAMETERS)
   const place = (direction: Direction): Place | undefined => {
     const cursor = page.get(direction)
-    return cursor === undefined ? undefined : parseCursor(cursor, direction)
+    return cursor === undefined ? undefined : parseCursor(cursor, `page[${direction}]`)
   }
   return {
     filters: await parseBinFilters(call, resources, query),

@@ -14,6 +14,8 @@ import { and, raw, sql, type Sql } from '../../sql/sql.js'
 
 export interface BinSource {
   resource: TableResource
+  /** Stands for the type in the order and in cursors, where one type has rows of several kinds. */
+  name?: string
   /** The rows that the caller may see. */
   rows: Sql
   /** When a row was trashed: its own column, or that of its entry under the alias `a`. Absent when nothing says. */

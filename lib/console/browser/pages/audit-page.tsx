@@ -1,10 +1,17 @@
 import type { VNode } from 'preact'
-import { auditField, type Entry, entryOf, newestEntriesFirst } from '../api/audit.js'
+import {
+  asChanges,
+  auditField,
+  entriesOf,
+  type Entry,
+  mentionedIn,
+  newestEntriesFirst,
+} from '../api/audit.js'
 import { description, isModerated } from '../api/model.js'
 import type { Names } from '../api/names.js'
 import type { AuditProperty, ResourceDescription } from '../description.js'
 import { ActorFilter } from '../records/actor-filter.js'
-import { ActionBadge, LOGGED_ACTIONS } from '../records/entries.js'
+import { ActionBadge, EndOfBan, LOGGED_ACTIONS, Subjects } from '../records/entries.js'
 import { RecordLink } from '../records/values.js'
 import { midnight, urlOf, view } from '../state/view.js'
 import { Listing } from '../tables/listing.js'
@@ -67,22 +74,22 @@ const FILTERS: Filter[] = [
   },
 ]
 
-function reachOf({ counts, changes }: Entry): string {
+function reachOf({ counts, changes, together }: Entry): string {
   const fields = Object.keys(changes ?? {}).map(words)
-  return fields.length > 0 ? capitalized(listed(fields)) : countsInWords(counts)
+  return fields.length > 0 ? capitalized(listed(fields)) : countsInWords(together?.counts ?? counts)
 }
 
 function columnsOf(log: ResourceDescription, names: Names): Column<Entry>[] {
   const all: Partial<Record<AuditProperty, Column<Entry>>> = {
     createdAt: { label: 'When', class: 'instant', cell: ({ at }) => <Time at={at ?? ''} /> },
-    action: { label: 'Action', cell: ({ action }) => <ActionBadge action={action} /> },
+    action: {
+      label: 'Action',
+      cell: (entry) => [<ActionBadge entry={entry} />, <EndOfBan entry={entry} />],
+    },
     subjectId: {
       label: 'Subject',
       class: 'prose',
-      cell: ({ subject }) =>
-        subject && (
-          <RecordLink to={subject} names={names} text={capitalized(names.full(subject))} />
-        ),
+      cell: (entry) => <Subjects entry={entry} names={names} starts />,
     },
     actorId: {
       label: 'By',
@@ -134,16 +141,14 @@ export function AuditPage({ log }: { log: ResourceDescription }): VNode {
         query={{ ...newestEntriesFirst(log), ...Object.fromEntries(conditions) }}
         reset={reset}
         empty={empty}
-        mentionedBy={(row) => {
-          const { subject, actor } = entryOf(log, row)
-          return [subject ?? [], actor ?? []].flat()
-        }}
+        itemsOf={(rows, signal) => entriesOf(log, rows, signal)}
+        mentionedBy={mentionedIn}
       >
-        {(rows, names) => (
+        {(entries, names) => (
           <Table
             caption={`${AUDIT_TITLE}, newest first`}
             columns={columnsOf(log, names)}
-            items={rows.map((row) => entryOf(log, row))}
+            items={asChanges(entries)}
             keyOf={({ id }) => id}
           />
         )}

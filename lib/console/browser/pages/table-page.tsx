@@ -121,6 +121,7 @@ export function TablePage({ resource }: PageProps): VNode {
         query={query}
         reset={urlOf({ type })}
         empty={<Empty resource={resource} />}
+        itemsOf={(rows) => rows}
         mentionedBy={mentionedBy}
       >
         {(rows, names) => <RecordTable resource={resource} rows={rows} names={names} />}

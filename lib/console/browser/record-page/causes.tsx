@@ -4,12 +4,12 @@ import type { Deletion, RecordFacts } from '../answers.js'
 import type { Row } from '../api/documents.js'
 import { bannedAt, isBanned, resourceOf, userWith } from '../api/model.js'
 import { keyOf, type Names } from '../api/names.js'
-import { hiddenInWords, namesIn, rowOf } from '../records/deletions.js'
+import { namesIn, rowOf } from '../records/deletions.js'
 import { BanEnd, HiddenBy, PurgeLine } from '../records/status.js'
 import { RecordLink } from '../records/values.js'
 import { Reason, Time } from '../ui/basics.js'
 import { Icon } from '../ui/icon.js'
-import { capitalized, nonZero } from '../words.js'
+import { capitalized, countsInWords, nonZero } from '../words.js'
 
 function Cause({ cause, row, names }: { cause: Deletion; row: Row; names: Names }): VNode {
   const { kind, at, by, reason, purgeAt, counts } = cause
@@ -29,7 +29,7 @@ function Cause({ cause, row, names }: { cause: Deletion; row: Row; names: Names 
         </p>
         <Reason text={reason} />
         <div class="muted">
-          {own && nonZero(counts).length > 0 && <p>With it: {hiddenInWords(cause)}</p>}
+          {own && nonZero(counts).length > 0 && <p>With it: {countsInWords(counts)}</p>}
           {own && kind === 'ban' && <BanEnd row={row} />}
           {purgeAt && <PurgeLine at={purgeAt} />}
         </div>
@@ -48,11 +48,14 @@ function onlyUndoing(cause: Deletion): Row {
 function ownBan(row: Row, { causes, bans }: RecordFacts): Deletion[] {
   if (!isBanned(row) || causes.some((cause) => cause.kind === 'ban' && keyOf(cause) === keyOf(row)))
     return []
-  const logged = bans?.[0]?.action === 'ban' ? bans[0] : undefined
+  // The newest entries may be changes of the ban, whose reason counts. It stays the ban of whoever began it.
+  const start = bans?.findIndex(({ changesBan }) => !changesBan) ?? -1
+  const logged = bans?.[start]?.action === 'ban' ? bans[start] : undefined
+  const lastReason = bans?.slice(0, start + 1).find(({ reason }) => reason)?.reason
   const stored = row.attributes?.[resourceOf(row.type)?.ban?.reason ?? ''] as string | undefined
   const at = bannedAt(row) ?? logged?.at ?? null
-  const [by, reason] = [logged?.by ?? null, stored ?? logged?.reason ?? null]
-  const nothingElse = { title: null, counts: {}, more: false, purgeAt: null, actions: [] }
+  const [by, reason] = [logged?.by ?? null, stored ?? (logged && lastReason) ?? null]
+  const nothingElse = { title: null, counts: {}, waitsFor: null, purgeAt: null, actions: [] }
   return [{ type: row.type, id: row.id, kind: 'ban', at, by, reason, ...nothingElse }]
 }
 

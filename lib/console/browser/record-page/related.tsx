@@ -60,6 +60,7 @@ function Members({ toMany: { name, types, path }, of, hidden }: MembersProps): V
         query={query}
         reset={recordUrl(of)}
         empty={<p class="quiet-note">There are no {words(name)} to show.</p>}
+        itemsOf={(rows) => rows}
         mentionedBy={mentionedBy}
       >
         {(rows, names) => <RecordTable resource={only} rows={rows} names={names} />}

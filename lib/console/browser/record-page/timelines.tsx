@@ -3,11 +3,13 @@ import { useState } from 'preact/hooks'
 import type { Query } from '../../../client/query.js'
 import type { BanEntry } from '../answers.js'
 import {
+  asChanges,
   auditField,
   auditLog,
+  entriesOf,
   entriesWith,
   type Entry,
-  entryOf,
+  mentionedIn,
   newestEntriesFirst,
 } from '../api/audit.js'
 import type { Identifier } from '../api/documents.js'
@@ -15,13 +17,13 @@ import { userWith } from '../api/model.js'
 import { Names } from '../api/names.js'
 import { list, pageIn } from '../api/reads.js'
 import type { ResourceDescription } from '../description.js'
-import { ActionBadge } from '../records/entries.js'
+import { ActionBadge, EndOfBan, Subjects } from '../records/entries.js'
 import { RecordLink } from '../records/values.js'
 import { useGrowing } from '../state/loading.js'
 import { urlOf } from '../state/view.js'
 import { Link, Reason, Time } from '../ui/basics.js'
 import { Card, Loaded } from '../ui/states.js'
-import { countsInWords } from '../words.js'
+import { counted, countsInWords } from '../words.js'
 import { Changes, linkedIn } from './changes.js'
 
 /** How many entries show before someone asks for more. */
@@ -30,18 +32,19 @@ const AT_FIRST = 5
 type Named = Omit<Entry, 'id'> & { names: Names }
 
 function Event({ entry, children }: { entry: Named; children?: ComponentChildren }): VNode {
-  const { action, actor, subject, at, reason, names } = entry
+  const { actor, at, reason, names } = entry
   return (
     <li>
       <p class="event">
-        <ActionBadge action={action} />{' '}
+        <ActionBadge entry={entry} />{' '}
         <span>
-          {subject && <RecordLink to={subject} names={names} text={names.full(subject)} />}
+          <Subjects entry={entry} names={names} />
           {actor && ['by ', <RecordLink to={actor} names={names} />]}
         </span>{' '}
         {at && <Time at={at} />}
       </p>
       <Reason text={reason} />
+      <EndOfBan entry={entry} />
       {children}
     </li>
   )
@@ -59,10 +62,8 @@ function Timeline({ log, filter, empty, event }: TimelineProps): VNode {
   const entries = useGrowing<Entry & Named, Query>(async (page, signal) => {
     const query = { ...filter, ...newestEntriesFirst(log), ...page }
     const { data, links } = await list(log.path, query, signal)
-    const found = data.map((row) => entryOf(log, row))
-    const mentioned = found.flatMap((each) =>
-      [each.actor ?? [], each.subject ?? [], linkedIn(each)].flat(),
-    )
+    const found = await entriesOf(log, data, signal)
+    const mentioned = found.flatMap((each) => [...mentionedIn(each), ...linkedIn(each)])
     const names = await new Names().load(mentioned, signal)
     return {
       items: found.map((entry) => ({ ...entry, names })),
@@ -71,7 +72,8 @@ function Timeline({ log, filter, empty, event }: TimelineProps): VNode {
   })
   return (
     <Loaded of={entries}>
-      {(all) => {
+      {(loaded) => {
+        const all = asChanges(loaded)
         if (all.length === 0) return <p class="quiet-note">{empty}</p>
         const folded = !expanded && all.length > AT_FIRST
         function more(): void {
@@ -93,6 +95,13 @@ function Timeline({ log, filter, empty, event }: TimelineProps): VNode {
   )
 }
 
+/** The log does not say which of several rows a hidden one went with. */
+function reachOf({ counts, together }: Entry, type: string): string {
+  if (!together) return countsInWords(counts)
+  const inAll = countsInWords(together.counts)
+  return `One of ${counted(type, together.subjects)}${inAll && `. In all: ${inAll}`}`
+}
+
 /** What has happened to a record. */
 export function History(props: { of: Identifier; withoutBans?: boolean }): VNode | null {
   const { type, id } = props.of
@@ -104,7 +113,7 @@ export function History(props: { of: Identifier; withoutBans?: boolean }): VNode
   const event = (entry: Entry & Named): VNode => (
     <Event entry={{ ...entry, subject: undefined }}>
       <Changes entry={entry} names={entry.names} />
-      {!entry.changes && <p class="muted">{countsInWords(entry.counts)}</p>}
+      {!entry.changes && <p class="muted">{reachOf(entry, type)}</p>}
     </Event>
   )
   return (
@@ -138,11 +147,10 @@ export function Bans({ bans }: { bans: readonly BanEntry[] }): VNode {
         <p class="quiet-note">No bans are on record.</p>
       ) : (
         <ol class="items">
-          {bans.map(({ action, at, by, reason }) => (
+          {bans.map(({ by, reason, ...ban }) => (
             <Event
               entry={{
-                action,
-                at,
+                ...ban,
                 names,
                 reason: reason ?? undefined,
                 actor: by ? userWith(by.id) : undefined,

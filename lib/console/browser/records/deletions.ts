@@ -3,7 +3,6 @@ import type { Actor, Deletion, Named } from '../answers.js'
 import type { Row } from '../api/documents.js'
 import { userWith } from '../api/model.js'
 import { Names } from '../api/names.js'
-import { countsInWords } from '../words.js'
 
 export function namesIn(rows: readonly (Named & { by?: Actor | null })[]): Names {
   const actors = rows.flatMap(({ by }) => (by?.title ? [{ ...by, ...userWith(by.id) }] : []))
@@ -22,8 +21,4 @@ export function rowOf({ type, id, kind, actions, at, reason, purgeAt }: Deletion
       trash: kind === 'trash' ? trash : undefined,
     },
   }
-}
-
-export function hiddenInWords({ counts, more }: Deletion): string {
-  return `${more ? 'at least ' : ''}${countsInWords(counts)}`
 }

@@ -5,21 +5,23 @@ import type { Deletion, HiddenPage, Named } from '../answers.js'
 import { userWith } from '../api/model.js'
 import { keyOf } from '../api/names.js'
 import { ask } from '../api/request.js'
-import { hiddenInWords, namesIn, rowOf } from '../records/deletions.js'
+import { namesIn, rowOf } from '../records/deletions.js'
 import { RecordLink, TitleLink } from '../records/values.js'
 import { useGrowing } from '../state/loading.js'
 import { Badge, Nothing, Reason, Time } from '../ui/basics.js'
 import { Icon } from '../ui/icon.js'
 import { Loaded } from '../ui/states.js'
 import { actionsColumn, type Column, Table } from '../ui/table.js'
-import { capitalized, nonZero, singular, timeLeft } from '../words.js'
+import { capitalized, countsInWords, nonZero, singular, timeLeft } from '../words.js'
 
 /** An account can be both banned and trashed. */
 const keyOfDeletion = (deletion: Deletion): string => `${deletion.kind} ${keyOf(deletion)}`
 
-function HiddenRows({ under: { type, id } }: { under: Deletion }): VNode {
+function HiddenRows({ under }: { under: Deletion }): VNode {
+  const { type, id, kind } = under
+  const total = Object.values(under.counts).reduce((sum, count) => sum + count, 0)
   const hidden = useGrowing<Named, string>(async (after, signal) => {
-    const { rows, next } = await ask<HiddenPage>('under', { type, id, after }, signal)
+    const { rows, next } = await ask<HiddenPage>('under', { type, id, kind, after }, signal)
     return { items: rows, next }
   })
   return (
@@ -37,10 +39,28 @@ function HiddenRows({ under: { type, id } }: { under: Deletion }): VNode {
               ))}
             </ul>
             {hidden.more && <button onClick={hidden.more}>Show more</button>}
+            {!hidden.more && rows.length < total && (
+              <p class="muted">You may not see the others until they are back.</p>
+            )}
           </>
         )
       }}
     </Loaded>
+  )
+}
+
+/** Says why a row has no Restore button. */
+function WaitsFor({ causes }: { causes: NonNullable<Deletion['waitsFor']> }): VNode {
+  if (causes.length === 0) return <p class="muted">Something that you may not see hides it too.</p>
+  const names = namesIn(causes)
+  return (
+    <p class="muted">
+      {causes.map((cause, index) => [
+        index === 0 ? 'First ' : ', then ',
+        cause.kind === 'ban' ? 'unban ' : 'restore ',
+        <RecordLink to={cause} names={names} text={names.full(cause)} />,
+      ])}
+    </p>
   )
 }
 
@@ -76,6 +96,7 @@ export function DeletionTable({ deletions }: { deletions: readonly Deletion[] })
             {capitalized(singular(deletion.type))}{' '}
             {deletion.kind === 'ban' && <Badge tone="bad">Banned</Badge>}
           </p>
+          {deletion.waitsFor && <WaitsFor causes={deletion.waitsFor} />}
         </>
       ),
     },
@@ -92,7 +113,7 @@ export function DeletionTable({ deletions }: { deletions: readonly Deletion[] })
             onClick={() => toggle(deletion)}
           >
             <Icon name="right" />
-            {capitalized(hiddenInWords(deletion))}
+            {capitalized(countsInWords(deletion.counts))}
           </button>
         ),
     },

@@ -52,7 +52,7 @@ export function Pager({ summary, steps }: PagerProps): VNode {
   )
 }
 
-interface ListingProps {
+interface ListingProps<Item> {
   /** What the pager counts. */
   type: string
   path: string
@@ -61,28 +61,31 @@ interface ListingProps {
   /** The view to offer when the API refuses this one. */
   reset: string
   empty: VNode
-  mentionedBy(row: Row): Identifier[]
-  children: (rows: Row[], names: Names) => ComponentChildren
+  /** Makes the page's items of its rows. */
+  itemsOf(rows: Row[], signal: AbortSignal): Item[] | Promise<Item[]>
+  mentionedBy(item: Item): Identifier[]
+  children: (items: Item[], names: Names) => ComponentChildren
 }
 
 /** Loads the view's page of rows and shows one of four states: loading, rows, empty or failed. */
-export function Listing(props: ListingProps): VNode {
+export function Listing<Item>(props: ListingProps<Item>): VNode {
   const loading = useLoad(async (signal) => {
     const page = pageIn(location.href)
     const document = await list(props.path, { ...props.query, ...page }, signal)
     const { data } = document
     // The last rows of a later page have gone.
     if (data.length === 0 && Object.keys(page).length > 0 && !signal.aborted) go(changed({}), true)
-    const names = await new Names().add(data).load(data.flatMap(props.mentionedBy), signal)
-    return { ...document, names, summary: summaryOf(document, props.type) }
+    const items = await props.itemsOf(data, signal)
+    const names = await new Names().add(data).load(items.flatMap(props.mentionedBy), signal)
+    return { ...document, items, names, summary: summaryOf(document, props.type) }
   })
   const step = (link: string | null | undefined): string | undefined =>
     link ? changed(pageIn(link)) : undefined
   return (
     <Loaded of={loading} class="listing" label="Results" reset={props.reset}>
-      {({ data, links, names, summary }) => (
+      {({ data, items, links, names, summary }) => (
         <>
-          {data.length === 0 ? props.empty : props.children(data, names)}
+          {data.length === 0 ? props.empty : props.children(items, names)}
           {data.length > 0 && (
             <Pager
               summary={summary}
