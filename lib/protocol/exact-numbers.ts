@@ -6,8 +6,8 @@ import { failure, pointerTo } from './errors.js'
 const MARK = randomUUID()
 const MARKED = new RegExp(`"${MARK}([^"]*)"`, 'g')
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[-+.\de]*/gi
-/** A number of at most 15 digits always survives. */
-const MANY_DIGITS = /\d[\d.]{15}/
+/** A number of at most 15 digits always survives. PostgreSQL is given this pattern too. */
+export const MANY_DIGITS = /[0-9][0-9.]{15}/
 
 /** A number that would lose digits as a JavaScript number. */
 export class ExactNumber {
@@ -74,6 +74,18 @@ export function mapNumbers(
       mapNumbers(member, replace, [...path, key]),
     ]),
   )
+}
+
+export function valueAt(root: unknown, path: JsonPath): unknown {
+  return path.reduce((value, step) => (value as Record<string, unknown> | null)?.[step], root)
+}
+
+/** Gives a value's numbers the digits that `exact` has in the same places. A number that has changed keeps its own. */
+export function withDigits(value: unknown, exact: unknown): unknown {
+  return mapNumbers(value, (number, path) => {
+    const known = valueAt(exact, path)
+    return known instanceof ExactNumber && known.rounded === number ? known : number
+  })
 }
 
 export function tooManyDigits(pointer: string): Error {

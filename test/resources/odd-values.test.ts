@@ -57,12 +57,23 @@ const Span = new EntitySchema<any>({
     extra: { type: 'json', nullable: true },
   },
 })
+const Term = new EntitySchema<any>({
+  name: 'Term',
+  embeddable: true,
+  properties: {
+    label: { type: 'string' },
+    rawData: { type: 'json', serializedName: 'facts' },
+    secret: { type: 'json', nullable: true, hidden: true },
+  },
+})
 const Lease = new EntitySchema<any>({
   name: 'Lease',
   properties: {
     id: KEY,
     note: { type: 'string', nullable: true },
     span: { kind: 'embedded', entity: () => Span },
+    renewal: { kind: 'embedded', entity: () => Span, object: true, nullable: true },
+    terms: { kind: 'embedded', entity: () => Term, array: true, nullable: true },
     sample: { kind: 'm:1', entity: () => Sample, eager: true },
   },
 } as any)
@@ -80,7 +91,7 @@ const Sample: EntitySchema<any> = new EntitySchema<any>({
 } as any)
 softDeletable(Sample)
 const Audit = defineAuditEntity({ changes: true })
-const orm = await createOrm(t, [Sample, Lease, Span, Audit], {
+const orm = await createOrm(t, [Sample, Lease, Span, Term, Audit], {
   forceUtcTimezone: true,
   ...(!IS_7 && { validate: true }),
 })
@@ -111,7 +122,8 @@ const { app } = await serve(t, orm, {
     defineResource({
       type: 'leases',
       entity: Lease,
-      attributes: { note: WRITABLE, span: WRITABLE },
+      attributes: { note: WRITABLE, span: WRITABLE, renewal: WRITABLE, terms: WRITABLE },
+      history: true,
       policy,
     } as any),
   ],
@@ -175,21 +187,57 @@ t.test(
     t.strictSame(response.json().data?.attributes, {
       note: 'a',
       span: { until: 'infinity', share: 'NaN', extra: null },
+      renewal: null,
+      terms: null,
     })
     t.strictSame(await column(orm, 'select span_until::text from lease'), ['infinity'])
   },
 )
 
-t.test('an edit of an embedded value that would round a number in it is refused', async (t) => {
+const LONG = ['812345678901234567', '812345678901234568', '0.12345678901234567890123'] as const
+
+t.test('an embedded value shows its long numbers, and an edit keeps them', async (t) => {
   const sample = await insert('note', 'a')
   await query(
     orm,
-    `insert into lease (id, span_share, span_extra, sample_id) values (2, 1, '[812345678901234567]', ${sample})`,
+    `insert into lease (id, span_share, span_extra, renewal, sample_id)
+     values (2, 1, '[${LONG}]', '{"share": 1, "extra": [${LONG}]}', ${sample})`,
   )
-  const edit = (extra: string) => patch('leases', 2, `"span":{"share":2,"extra":[${extra}]}`)
-  const [error] = (await edit('812345678901234600')).json().errors
-  t.strictSame([error.status, error.source.pointer], ['422', '/data/attributes/span/extra/0'])
-  t.equal((await edit('"812345678901234567"')).statusCode, 200)
+  const swapped = [LONG[1], LONG[0], LONG[2]]
+  for (const [name, path] of [
+    ['span', 'span_extra'],
+    ['renewal', "renewal -> 'extra'"],
+  ]) {
+    const edit = (extra: readonly unknown[]) =>
+      patch('leases', 2, `"${name}":{"share":2,"extra":[${extra}]}`)
+    const kept = () => column(orm, `select (${path})::text from lease where id = 2`)
+    t.match((await edit(LONG.map(Number))).body, `"share":2,"extra":[${LONG}]`)
+    t.strictSame(await kept(), [`[${LONG.join(', ')}]`], 'sent as JavaScript rounds them')
+    await edit(swapped)
+    t.strictSame(await kept(), [`[${swapped.join(', ')}]`], 'swapped')
+    const [error] = (await edit(['812345678901234569'])).json().errors
+    t.strictSame([error.status, error.source.pointer], ['422', `/data/attributes/${name}/extra/0`])
+  }
+  const log = await column(
+    orm,
+    `select changes::text from audit_events where subject_type = 'leases'`,
+  )
+  t.notMatch(log.join(), '812345678901234600', 'the history has no rounded number')
+})
+
+t.test('long numbers move with the items of an embedded list, hidden ones too', async (t) => {
+  const item = (label: string, number: string) =>
+    `{"label": "${label}", "secret": [${number}], "raw_data": [${number}]}`
+  await query(
+    orm,
+    `insert into lease (id, span_share, terms, sample_id)
+     values (3, 1, '[${item('a', LONG[0])}, ${item('b', LONG[2])}]', ${await insert('note', 'a')})`,
+  )
+  const terms = `"terms":[{"label":"b","facts":[${LONG[2]}]},{"label":"a","facts":[${LONG[0]}]}]`
+  t.match((await patch('leases', 3, terms)).body, terms)
+  t.strictSame(await column(orm, 'select terms::text from lease where id = 3'), [
+    `[${item('b', LONG[2])}, ${item('a', LONG[0])}]`,
+  ])
 })
 
 t.test('an edit inside a JSON value keeps the digits of its numbers', async (t) => {

@@ -12,6 +12,7 @@ import {
   type LoadedResource,
   type Resource,
 } from '../../model/model.js'
+import { withDigits } from '../../protocol/exact-numbers.js'
 import { encodeUnmasked } from '../../model/values/serializers.js'
 import { encode } from '../../model/values/value-type.js'
 import { readMore } from '../../read/run/run-plan.js'
@@ -61,11 +62,11 @@ function stateOf(call: Call, field: Field, { record, linkage }: LoadedResource):
     return { stored, shown: isSecret ? undefined : stored }
   }
   const { serialized, definition, property } = field
-  const exact = !serialized && exactJsonOf(record)?.get(property ?? '')
-  // The log would round its long numbers, and an undo would then store them so.
-  if (exact && !definition.get) return { stored: exact }
   const value = property === undefined ? null : withNonFiniteAsText(encode(field.read(record)))
   const stored = serialized ? encodeUnmasked(serialized.prop, serialized.stored(record)) : value
+  const exact = exactJsonOf(record)?.get(property ?? '')
+  // The log would round its long numbers, and an undo would then store them so.
+  if (exact && !definition.get) return { stored: withDigits(stored, exact) }
   if (isSecret || definition.load) return { stored }
   return { stored, shown: definition.get ? valueForAnyone(call, field, record) : value }
 }

@@ -1,21 +1,24 @@
 // Which columns a record is made of.
-import { Utils } from '@mikro-orm/core'
+import { type EntityProperty, Utils } from '@mikro-orm/core'
 import type { Database } from '../../database/database.js'
 import { joinsInSql } from '../../model/compile/compile-relationship.js'
 import type { AnyRecord, Attribute, TableResource } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
 import { ROW } from '../../sql/row-alias.js'
-import { raw, type Sql } from '../../sql/sql.js'
+import { quote, raw, type Sql } from '../../sql/sql.js'
 import { heldKeyReader } from '../../model/keys/held-keys.js'
 import { hasHostType } from '../../model/values/column-types.js'
+import { digitsOfEmbedded, jsonHoldersOf } from '../../model/values/embedded-digits.js'
 import { noteExactJson } from '../../model/values/stored-values.js'
-import { parseExactly } from '../../protocol/exact-numbers.js'
+import { MANY_DIGITS, parseExactly } from '../../protocol/exact-numbers.js'
 
 /** One property of a record, and how to make it of a stored value. */
 export interface RecordColumn {
   column: Column
   toJs(stored: unknown): unknown
   comesAsJsonText: boolean
+  /** An embedded value comes from the ORM. What is selected for it only tells its long numbers. */
+  embedded: EntityProperty | undefined
 }
 
 /** The driver would round the long numbers in such a column, so it is selected as text. */
@@ -25,8 +28,13 @@ function isPlainJson({ meta }: Table, { property, name, sqlType }: Column): bool
 }
 
 function recordColumn(table: Table, column: Column): RecordColumn {
-  const toJs = heldKeyReader(table.meta.properties[column.property], column)
-  return { column, toJs, comesAsJsonText: isPlainJson(table, column) }
+  const prop = table.meta.properties[column.property]
+  return {
+    column,
+    toJs: heldKeyReader(prop, column),
+    comesAsJsonText: isPlainJson(table, column),
+    embedded: prop?.kind === 'embedded' ? prop : undefined,
+  }
 }
 
 /** The columns of a record: those that are `needed`, or all that an entity would have. The first is its key. */
@@ -37,7 +45,8 @@ export function recordColumns(
   const exposed = new Set([...attributes.values()].map((attribute) => attribute.property))
   const others = [...table.columns.values()].filter(({ property }) => {
     const prop = table.meta.properties[property]
-    if (property === table.key.property || prop?.kind === 'embedded') return false
+    if (property === table.key.property) return false
+    if (prop?.kind === 'embedded' && jsonHoldersOf(prop).length === 0) return false
     if (needed) return needed.some((column) => column.property === property)
     return !prop?.lazy || exposed.has(property)
   })
@@ -77,10 +86,23 @@ export function neededColumns(
   return [...attributes.map(({ column }) => column), ...state].filter((each) => each !== undefined)
 }
 
+/** The JSON columns of an embedded value as one list. It is null for most rows, which have no long number. */
+function selectDigits(prop: EntityProperty): Sql {
+  const columns = jsonHoldersOf(prop).map(({ column }) => `${ROW}.${quote(column)}`)
+  const text = `json_build_array(${columns.join(', ')})::text`
+  return raw(`(case when ${text} ~ '${MANY_DIGITS.source}' then ${text} end)`)
+}
+
+function noteEmbeddedDigits(record: AnyRecord, prop: EntityProperty, selected: unknown): void {
+  const stored = typeof selected === 'string' ? parseExactly(selected) : undefined
+  if (Array.isArray(stored)) noteExactJson(record, prop.name, digitsOfEmbedded(prop, stored))
+}
+
 export function selectColumn({ em }: Database, table: Table, column: Column): Sql {
+  const prop = table.meta.properties[column.property]
+  if (prop?.kind === 'embedded') return selectDigits(prop)
   const at = column.at(ROW, em.schema)
   if (isPlainJson(table, column)) return raw(`to_json(${at})::text`)
-  const prop = table.meta.properties[column.property]
   // Any other column has the conversion in its `at`.
   const typeOfKey = prop?.primary || prop?.targetMeta ? prop.customType : undefined
   return raw(typeOfKey?.convertToJSValueSQL?.(at, em.getPlatform()) ?? at)
@@ -93,8 +115,12 @@ export function readRecord(
 ): AnyRecord {
   const record: AnyRecord = {}
   let index = start
-  for (const { column, toJs, comesAsJsonText } of columns) {
+  for (const { column, toJs, comesAsJsonText, embedded } of columns) {
     let stored = row[index++]
+    if (embedded) {
+      noteEmbeddedDigits(record, embedded, stored)
+      continue
+    }
     if (comesAsJsonText && typeof stored === 'string') {
       const exact = parseExactly(stored)
       if (exact !== undefined) noteExactJson(record, column.property, exact)
@@ -113,7 +139,8 @@ export function readDriverRow(
   start: number,
 ): AnyRecord {
   const named: AnyRecord = {}
-  for (const [index, { column, comesAsJsonText }] of columns.entries()) {
+  for (const [index, { column, comesAsJsonText, embedded }] of columns.entries()) {
+    if (embedded) continue
     const stored = row[start + index]
     named[column.name] =
       comesAsJsonText && typeof stored === 'string' ? JSON.parse(stored) : Utils.copy(stored)

@@ -5,6 +5,7 @@ import { tableOf } from '../../model/compile/compile-table.js'
 import type { Attribute, Branch, LoadedResource, Relationship } from '../../model/model.js'
 import { NO_RELATED, targetsOf } from '../../model/query.js'
 import type { Table } from '../../model/table.js'
+import { withEmbeddedDigits } from '../../model/values/embedded-digits.js'
 import {
   byTarget,
   type EmbeddedLink,
@@ -102,9 +103,10 @@ export function valueWithout(
   attribute: Attribute,
   { record }: LoadedResource,
 ): unknown {
-  if (hidden.length === 0) return encode(attribute.read(record))
+  const exactly = (value: unknown): unknown => withEmbeddedDigits(attribute, record, value)
+  if (hidden.length === 0) return exactly(encode(attribute.read(record)))
   try {
-    return JSON.parse(withoutLinks(hidden, () => toJson(encode(attribute.read(record)))))
+    return exactly(JSON.parse(withoutLinks(hidden, () => toJson(encode(attribute.read(record))))))
   } catch {
     // The host's serializer or `toJSON` cannot do without the target.
     return null
@@ -124,13 +126,15 @@ async function withoutHiddenLinks(
 }
 
 /** A column's value is shown whole, even where the record's own cannot hold it. */
-function storedReader({ column, serialized, value, read }: Attribute): ValueReader {
+function storedReader(attribute: Attribute): ValueReader {
+  const { column, serialized, value, read } = attribute
   const encoded: ValueReader = ({ record }) => encode(read(record))
+  const asNumbers: ValueReader = serialized ? encoded : (item) => withNonFiniteAsText(encoded(item))
+  // An embedded value has no column of its own, and may have any kind of number in a member.
+  if (column?.name === '' && value.kind === 'json')
+    return (item) => withEmbeddedDigits(attribute, item.record, asNumbers(item))
   if (!column || serialized) return encoded
-  // An embedded value has no column of its own, and may have such a number in a member.
-  const isEmbedded = column.name === '' && value.kind === 'json'
-  if (isEmbedded || ['number', 'decimal'].includes((value.item ?? value).kind))
-    return (item) => withNonFiniteAsText(encoded(item))
+  if (['number', 'decimal'].includes((value.item ?? value).kind)) return asNumbers
   if (column.value.kind !== 'json') return encoded
   return (item) => exactJsonOf(item.record)?.get(column.property) ?? encoded(item)
 }

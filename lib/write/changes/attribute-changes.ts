@@ -12,6 +12,7 @@ import {
   valueWithout,
 } from '../../read/render/attribute-values.js'
 import type { Attribute, LoadedResource, Resource } from '../../model/model.js'
+import { withEmbeddedDigits } from '../../model/values/embedded-digits.js'
 import { withoutLinks } from '../../model/values/embedded-links.js'
 import { withMemberNames } from '../../model/values/member-names.js'
 import { encodeUnmasked } from '../../model/values/serializers.js'
@@ -20,7 +21,7 @@ import { type Input, pointerOf } from './input.js'
 import { withKeptLinks } from './kept-links.js'
 import { AmbiguousItem, unmask } from './unmask.js'
 import { mayWrite, readOnly } from './writable.js'
-import { refuseRoundedEcho, rounded, withStoredDigits } from './stored-digits.js'
+import { rounded, withStoredDigits } from './stored-digits.js'
 
 function isSame({ value: { kind } }: Attribute, given: unknown, shown: unknown): boolean {
   if (kind === 'instant' && typeof given === 'string' && typeof shown === 'string') {
@@ -63,7 +64,9 @@ async function withoutMasks(
   if (!prop || typeof given !== 'object' || given === null) return given
   const hidden = await hiddenLinksOf(call, attribute, current)
   const value = (serialized?.stored ?? attribute.read)(current.record)
-  const seen = withoutLinks(hidden, () => encodeUnmasked(prop, value))
+  const encoded = (): unknown =>
+    withEmbeddedDigits(attribute, current.record, encodeUnmasked(prop, value))
+  const seen = withoutLinks(hidden, encoded)
   // A setter with a schema of its own may not know the member at all.
   const hasOwnForm = definition.schema && (definition.set ?? definition.save)
   const isEmpty = (sent: unknown): boolean => sent === null || (sent === undefined && !hasOwnForm)
@@ -72,12 +75,7 @@ async function withoutMasks(
       ? unmask(given, { stored: seen, shown: valueWithout(hidden, attribute, current) })
       : given
     if (hidden.length === 0) return unmasked
-    return withKeptLinks(
-      prop,
-      unmasked,
-      { shown: seen, stored: encodeUnmasked(prop, value) },
-      isEmpty,
-    )
+    return withKeptLinks(prop, unmasked, { shown: seen, stored: encoded() }, isEmpty)
   } catch (error) {
     if (!(error instanceof AmbiguousItem)) throw error
     throw failure(
@@ -128,9 +126,7 @@ export async function changedAttributes(
     const shown = await shownValue(call, attribute, current)
     const sent = withStoredDigits(attribute, json, shown)
     if (shown !== undefined && isSame(attribute, sent, shown)) continue
-    const given = rounded(
-      attribute.keys ? await withStoredKeys(call, attribute, sent, current) : sent,
-    )
+    const given = attribute.keys ? await withStoredKeys(call, attribute, sent, current) : sent
     // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
     const wasSeen = current !== undefined && shown !== undefined
     const prop = storedProperty(resource, attribute)
@@ -140,9 +136,8 @@ export async function changedAttributes(
         refused.push(readOnly(attribute, pointerOf(attribute)))
       continue
     }
-    if (wasSeen && prop?.kind === 'embedded') refuseRoundedEcho(attribute, prop, given, shown)
     const value = wasSeen ? await withoutMasks(call, attribute, given, current) : given
-    changes.set(attribute, prop ? withMemberNames(prop, value) : value)
+    changes.set(attribute, rounded(prop ? withMemberNames(prop, value) : value))
   }
   return changes
 }

@@ -1,6 +1,4 @@
 // A JSON value may hold numbers with more digits than a JavaScript number. An edit of it must not round them.
-import type { EntityProperty } from '@mikro-orm/core'
-import { membersOf } from '../../model/values/serializers.js'
 import type { Attribute } from '../../model/model.js'
 import { failure, pointerTo } from '../../protocol/errors.js'
 import {
@@ -8,12 +6,9 @@ import {
   type JsonPath,
   mapNumbers,
   tooManyDigits,
+  valueAt,
 } from '../../protocol/exact-numbers.js'
 import { pointerOf } from './input.js'
-
-export function valueAt(root: unknown, path: JsonPath): unknown {
-  return path.reduce((value, step) => (value as Record<string, unknown> | null)?.[step], root)
-}
 
 /** The different numbers of a value that round to each JavaScript number. */
 function numbersByRounded(value: unknown): Map<number, Map<string, number | ExactNumber>> {
@@ -62,31 +57,6 @@ export function withStoredDigits(attribute: Attribute, sent: unknown, shown: unk
   })
 }
 
-/** Whether the path leads into a JSON member of an embedded value. */
-function isInJsonMember(prop: EntityProperty, path: JsonPath): boolean {
-  if (prop.kind !== 'embedded') return /^jsonb?$/i.test(prop.columnTypes?.[0] ?? prop.type)
-  const [name, ...rest] = prop.array ? path.slice(1) : path
-  const member = membersOf(prop).find((each) =>
-    [each.name, each.serializedName].includes(name as string),
-  )
-  return member !== undefined && isInJsonMember(member, rest)
-}
-
-/** The ORM reads and writes an embedded value itself, so a long number in it is shown rounded, and would be stored so. */
-export function refuseRoundedEcho(
-  attribute: Attribute,
-  prop: EntityProperty,
-  given: unknown,
-  shown: unknown,
-): void {
-  const stored = numbersByRounded(shown)
-  mapNumbers(given, (number, path) => {
-    const isLong = typeof number === 'number' && Math.abs(number) > Number.MAX_SAFE_INTEGER
-    if (isLong && stored.has(number) && isInJsonMember(prop, path))
-      throw tooManyDigits(pointerOf(attribute) + pointerTo(...path))
-  })
-}
-
 const exactByValue = new WeakMap<object, unknown>()
 
 /** The value as validators and the entity get it. `exactOf` finds the digits again. */
@@ -102,4 +72,12 @@ export function rounded(exact: unknown): unknown {
 
 export function exactOf(value: unknown): unknown {
   return typeof value === 'object' && value !== null ? exactByValue.get(value) : undefined
+}
+
+/** Lets `exactOf` find the digits of a value in the copy that was decoded from it. */
+export function passOnDigits(value: unknown, decoded: unknown): unknown {
+  const exact = exactOf(value)
+  if (exact !== undefined && typeof decoded === 'object' && decoded !== null)
+    exactByValue.set(decoded, exact)
+  return decoded
 }

@@ -1,5 +1,6 @@
 // A client that edits one member of a value sends the others back as it saw them: masked, or not at all.
 import { isDeepStrictEqual } from 'node:util'
+import { ExactNumber } from '../../protocol/exact-numbers.js'
 
 type Members = Record<string, unknown>
 
@@ -13,6 +14,7 @@ export interface Versions {
 export class AmbiguousItem extends Error {}
 
 function isObject(value: unknown): value is Members {
+  if (value instanceof ExactNumber) return false
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 

@@ -15,6 +15,7 @@ import type { Column } from '../../model/table.js'
 import { valueErrors } from '../../model/values/validation.js'
 import { pointerOf } from './input.js'
 import type { LinkChange } from './link-changes.js'
+import { passOnDigits } from './stored-digits.js'
 
 /** A change that is being checked. `attributes` holds the well-formed values only, as their properties hold them. */
 export interface Proposal {
@@ -46,7 +47,9 @@ export function decodeAttributes(
     else
       decoded.set(
         attribute,
-        json !== null && attribute.value.decode ? attribute.value.decode(json) : json,
+        json !== null && attribute.value.decode
+          ? passOnDigits(json, attribute.value.decode(json))
+          : json,
       )
   }
   return decoded

@@ -131,7 +131,7 @@ export async function tableDraft(
   const made = current ? undefined : await build()
   const stored = current && (await storedEntity(call, resource, current))
   const { entity } = (stored ?? made) as { entity: AnyRecord }
-  if (current) keepStoredDigits(em, entity, current.record)
+  if (current) keepStoredDigits({ call, table, entity }, current.record)
   const release = current && holdChanges(em, entity)
   const assigned: string[] = []
   const storeRow = async (hostFollows: boolean): Promise<void> => {
@@ -146,7 +146,7 @@ export async function tableDraft(
       const prop = table.meta.properties[property]
       assigned.push(property)
       if (column) protectTextArray(em, entity, column, value)
-      keepSentDigits(em, entity, property, value)
+      keepSentDigits({ call, table, entity }, property, value)
       if (made?.settled.has(property) && entity[property] !== undefined) return
       if (prop?.kind === 'embedded')
         em.assign(entity, { [property]: value } as never, {
