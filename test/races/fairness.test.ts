@@ -1,5 +1,6 @@
 // A ban or trash waits only for the writes that began before it, and for no longer than the limit.
 import { setTimeout as sleep } from 'node:timers/promises'
+import { MikroORM } from '@mikro-orm/postgresql'
 import { assertError } from 'fastify-jsonapi-softdelete/testing'
 import t from 'tap'
 import { ADMIN, ALICE, BOB, count, entities, forum, seed } from '../faults/forum.js'
@@ -129,4 +130,28 @@ t.test('time spent working does not count as waiting', async (t) => {
   const options = { ...forum({ hooks: { beforeTrash } }), limits: { lockTimeout: 100 } }
   const { api: slow } = await serve(t, orm, options)
   t.equal((await slow.request('DELETE', '/posts/1', asAdmin)).statusCode, 204)
+})
+
+t.test('a member who keeps six batches in flight is banned, on a pool of ten', async (t) => {
+  const small = await MikroORM.init({ entities, clientUrl: url, pool: { max: 10 } })
+  t.teardown(() => small.close(true))
+  const { api: client } = await serve(t, small, { ...forum(), atomic: true, limits: { lockTimeout: 0 } })
+  const data = { type: 'comments', relationships: { post: { data: { type: 'posts', id: '1' } } } }
+  const request = {
+    headers: {
+      'x-user': String(ALICE),
+      'content-type': 'application/vnd.api+json; ext="https://jsonapi.org/ext/atomic"',
+    },
+    body: { 'atomic:operations': Array(10).fill({ op: 'add', data }) },
+  }
+  const MOST = 300
+  let batches = 0
+  const writers = Array.from({ length: 6 }, async () => {
+    while (batches < MOST && (await client.request('POST', '/operations', request)).statusCode === 200) batches++
+  })
+  await until('the batches overlap', () => batches >= 6)
+  t.equal((await ban(client)).statusCode, 200)
+  await Promise.all(writers)
+  t.ok(batches < MOST / 5, `the ban ended the stream after ${batches} batches`)
+  t.equal(await count(url, 'comments where deleted_at is null'), 0)
 })

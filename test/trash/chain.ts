@@ -1,7 +1,7 @@
 // A model with many tables and far more paths: each table has keys to the three before it.
 import type { EntitySchema } from '@mikro-orm/core'
 import { softDeletable } from 'fastify-jsonapi-softdelete'
-import { entity, open, toMany, toOne } from './support.js'
+import { entity, OPEN, open, toMany, toOne } from './support.js'
 
 export interface ChainShape {
   tables: number
@@ -51,7 +51,7 @@ export function chain({ tables, hasTrash = () => true, cyclic = false }: ChainSh
         parentsOf(place).map((parent) => [`up${parent}`, { type: typeAt(parent), writable: true }]),
       ),
       ...(hasTrash(place)
-        ? { softDelete: { cascade: cascadeOf(place), retentionDays: 30 } }
+        ? { softDelete: { cascade: cascadeOf(place), retentionDays: 30 }, policy: { ...OPEN, export: true } }
         : { policy: { read: true, create: true, update: true } }),
     }),
   )

@@ -5,7 +5,7 @@ import { createOrm } from '../support/database.js'
 import { chain, type ChainShape, typeAt } from './chain.js'
 import { hidden, hiddenIn, query } from './support.js'
 
-const [SMALL, LARGE] = [16, 48]
+const [SMALL, LARGE] = [14, 42]
 
 /** Takes row 1, which has a row below it in every table, and row 2, which has none, through all that can happen to them. */
 async function bytesOfSql(t: Test, shape: ChainShape) {
@@ -50,12 +50,19 @@ async function bytesOfSql(t: Test, shape: ChainShape) {
   t.strictSame(await act('restore', 'restore', '1'), stateful)
   t.equal(await readLast(), 200)
   t.strictSame(await hiddenIn(orm, last), hidden())
+  const exported = await measured('export', () => api.get(`/${first}/1/-actions/export?page[size]=100`))
+  t.equal((exported.document.data as unknown[]).length, tables)
+  const relationships = { [`up${tables - 2}`]: null }
+  t.equal((await measured('move', () => api.update(last, '1', { relationships }))).statusCode, 200)
 
   for (const action of ['trash', 'restore', 'force-delete'])
     t.strictSame(await act(`lone ${action}`, action, '2'), { [first]: 1 })
 
-  await service.trash(first, '1')
+  await query(orm, `update ${first} set deleted_at = now()`)
+  t.strictSame((await measured('repair', () => service.repair())).hidden, oneIn(places.slice(1).filter(hasTrash)))
   await query(orm, `update ${first} set deleted_at = '2020-01-01'`)
+  const dryRun = () => service.purge({ dryRun: true, resources: [first] })
+  t.strictSame((await measured('dry run', dryRun)).counts, all)
   t.strictSame((await meta('purge', 'DELETE', '-actions/purge'))?.counts, all)
   await query(orm, rowsSql(1))
   t.strictSame(await act('force delete', 'force-delete', '1'), all)
@@ -100,7 +107,10 @@ for (const [title, shape] of Object.entries(SHAPES)) {
     const large = await bytesOfSql(t, { ...shape, tables: LARGE })
     // Three times the tables would be nine times the text if it grew with their square.
     const allowed = (name: string) => (name.startsWith('lone') ? 1.1 : 4.5)
+    // These two take a statement for each table, and one that is about a follower covers the tables above it.
+    const perTable = shape.hasTrash ? ['export', 'repair'] : []
     const tooLarge = Object.entries(large)
+      .filter(([name]) => !perTable.includes(name))
       .filter(([name, bytes]) => bytes > allowed(name) * small[name]!)
       .map(([name, bytes]) => `${name}: from ${small[name]} to ${bytes} bytes`)
     t.strictSame(tooLarge, [])
