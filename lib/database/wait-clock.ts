@@ -15,7 +15,7 @@ export interface Backend {
 }
 
 export class WaitClock {
-  /** Milliseconds. */
+  /** Whole milliseconds, as `lock_timeout` takes them. */
   waited = 0
   /** True once it has set out to cancel a wait. */
   hasRunOut = false
@@ -58,7 +58,7 @@ export class WaitClock {
     const { rows } = await db.run(sql`select ${waiting}`)
     if (rows.length === 0 || this.isStopped) return
     // A look that had to wait for a connection says little about the time before it.
-    this.waited += Math.min(performance.now() - since, 3 * this.interval)
+    this.waited += Math.min(Math.round(performance.now() - since), 3 * this.interval)
     if (this.waited < this.limit) return
     this.hasRunOut = true
     await db.run(sql`select pg_cancel_backend(pid) ${waiting}`)

@@ -135,7 +135,11 @@ t.test('time spent working does not count as waiting', async (t) => {
 t.test('a member who keeps six batches in flight is banned, on a pool of ten', async (t) => {
   const small = await MikroORM.init({ entities, clientUrl: url, pool: { max: 10 } })
   t.teardown(() => small.close(true))
-  const { api: client } = await serve(t, small, { ...forum(), atomic: true, limits: { lockTimeout: 0 } })
+  const { api: client } = await serve(t, small, {
+    ...forum(),
+    atomic: true,
+    limits: { lockTimeout: 0 },
+  })
   const data = { type: 'comments', relationships: { post: { data: { type: 'posts', id: '1' } } } }
   const request = {
     headers: {
@@ -147,7 +151,11 @@ t.test('a member who keeps six batches in flight is banned, on a pool of ten', a
   const MOST = 300
   let batches = 0
   const writers = Array.from({ length: 6 }, async () => {
-    while (batches < MOST && (await client.request('POST', '/operations', request)).statusCode === 200) batches++
+    while (
+      batches < MOST &&
+      (await client.request('POST', '/operations', request)).statusCode === 200
+    )
+      batches++
   })
   await until('the batches overlap', () => batches >= 6)
   t.equal((await ban(client)).statusCode, 200)

@@ -32,6 +32,8 @@ export class Stepper<Result> {
   }
 
   before(text: string, backend: number): Promise<void> | undefined {
+    // The look at how long the operation has waited comes from another connection.
+    if (text.includes('pg_stat_activity')) return undefined
     this.backend = backend
     if (!STEP.test(text)) return undefined
     const isDue = this.stopAt === 'commit' ? /^commit/i.test(text) : this.steps++ === this.stopAt

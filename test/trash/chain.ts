@@ -51,7 +51,10 @@ export function chain({ tables, hasTrash = () => true, cyclic = false }: ChainSh
         parentsOf(place).map((parent) => [`up${parent}`, { type: typeAt(parent), writable: true }]),
       ),
       ...(hasTrash(place)
-        ? { softDelete: { cascade: cascadeOf(place), retentionDays: 30 }, policy: { ...OPEN, export: true } }
+        ? {
+            softDelete: { cascade: cascadeOf(place), retentionDays: 30 },
+            policy: { ...OPEN, export: true },
+          }
         : { policy: { read: true, create: true, update: true } }),
     }),
   )

@@ -50,7 +50,9 @@ async function bytesOfSql(t: Test, shape: ChainShape) {
   t.strictSame(await act('restore', 'restore', '1'), stateful)
   t.equal(await readLast(), 200)
   t.strictSame(await hiddenIn(orm, last), hidden())
-  const exported = await measured('export', () => api.get(`/${first}/1/-actions/export?page[size]=100`))
+  const exported = await measured('export', () =>
+    api.get(`/${first}/1/-actions/export?page[size]=100`),
+  )
   t.equal((exported.document.data as unknown[]).length, tables)
   const relationships = { [`up${tables - 2}`]: null }
   t.equal((await measured('move', () => api.update(last, '1', { relationships }))).statusCode, 200)
@@ -59,7 +61,10 @@ async function bytesOfSql(t: Test, shape: ChainShape) {
     t.strictSame(await act(`lone ${action}`, action, '2'), { [first]: 1 })
 
   await query(orm, `update ${first} set deleted_at = now()`)
-  t.strictSame((await measured('repair', () => service.repair())).hidden, oneIn(places.slice(1).filter(hasTrash)))
+  t.strictSame(
+    (await measured('repair', () => service.repair())).hidden,
+    oneIn(places.slice(1).filter(hasTrash)),
+  )
   await query(orm, `update ${first} set deleted_at = '2020-01-01'`)
   const dryRun = () => service.purge({ dryRun: true, resources: [first] })
   t.strictSame((await measured('dry run', dryRun)).counts, all)
