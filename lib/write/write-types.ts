@@ -14,7 +14,7 @@ export type Write = { resource: Resource; input: Input; options: WriteOptions } 
 )
 
 /** What a write changes, once it has been compared with the stored row. */
-export interface Change {
+export interface WritePlan {
   resource: Resource
   /** Undefined on create. */
   current: LoadedResource | undefined

@@ -2,9 +2,9 @@ import type { Call } from '../access/call.js'
 import { decideWrite } from './stages/decide.js'
 import { planWrite } from './stages/plan.js'
 import { isRestore, saveAndRestore } from './stages/restore-with-changes.js'
-import { storeChange } from './stages/store.js'
+import { storePlan } from './stages/store.js'
 import { trashSaved } from './stages/trash-field.js'
-import { validateChange } from './stages/validate.js'
+import { validatePlan } from './stages/validate.js'
 import type { Outcome, Write } from './write-types.js'
 
 /**
@@ -16,10 +16,10 @@ export async function writeResource(call: Call, write: Write): Promise<Outcome> 
   if (current && (await isRestore(call, write, current)))
     return saveAndRestore(call, write, current)
 
-  const change = await planWrite(call, write, current)
-  const validated = await validateChange(call, change)
-  const saved = await storeChange(call, validated)
+  const plan = await planWrite(call, write, current)
+  const validated = await validatePlan(call, plan)
+  const saved = await storePlan(call, validated)
 
-  if (change.trashes) return trashSaved(call, write, change, saved)
-  return write.kind === 'relate' ? { ...saved, members: change.links[0]?.members } : saved
+  if (plan.trashes) return trashSaved(call, write, plan, saved)
+  return write.kind === 'relate' ? { ...saved, members: plan.links[0]?.members } : saved
 }

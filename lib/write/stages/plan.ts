@@ -14,7 +14,7 @@ import { changedLinks, compareLink } from '../changes/link-changes.js'
 import { meantInput } from '../changes/saved-back.js'
 import { decodeAttributes } from '../changes/validate.js'
 import { mayWrite } from '../changes/writable.js'
-import type { Change, Write } from '../write-types.js'
+import type { WritePlan, Write } from '../write-types.js'
 
 /** Whether a change to the relationship gives some row another cascade parent. */
 export function movesRows(call: Call, { branches }: Relationship): boolean {
@@ -53,10 +53,10 @@ export async function planChange(
   resource: Resource,
   current: LoadedResource | undefined,
   sent: Input,
-): Promise<Change> {
+): Promise<WritePlan> {
   const input = await meantInput(call, current, sent)
   const errors: ErrorObject[] = []
-  const change: Change = {
+  const plan: WritePlan = {
     resource,
     current,
     attributes: await changedAttributes(call, resource, current, input, errors),
@@ -65,17 +65,17 @@ export async function planChange(
   }
   throwAny(errors)
   const field = resource.softDelete?.attribute
-  if (!field) return change
+  if (!field) return plan
 
   if (current && asksToTrashHidden(field, current, sent) && (await mayWrite(call, field, current)))
-    change.attributes.set(field, input.attributes.get(field))
-  if (!change.attributes.has(field)) return change
-  const value = change.attributes.get(field)
+    plan.attributes.set(field, input.attributes.get(field))
+  if (!plan.attributes.has(field)) return plan
+  const value = plan.attributes.get(field)
   decodeAttributes(new Map([[field, value]]), errors)
   // A malformed value stays among the attributes, to be reported with their faults.
-  if (errors.length > 0) return change
-  change.attributes.delete(field)
-  return { ...change, trashes: Boolean(value) }
+  if (errors.length > 0) return plan
+  plan.attributes.delete(field)
+  return { ...plan, trashes: Boolean(value) }
 }
 
 function clientId(resource: Resource, given: string | undefined): string | undefined {
@@ -98,14 +98,14 @@ function clientId(resource: Resource, given: string | undefined): string | undef
   return id
 }
 
-async function planCreate(call: Call, { resource, input }: Write): Promise<Change> {
+async function planCreate(call: Call, { resource, input }: Write): Promise<WritePlan> {
   const newId = clientId(resource, input.id)
-  const change = await planChange(call, resource, undefined, input)
-  const adoptsChildren = change.links.some(
+  const plan = await planChange(call, resource, undefined, input)
+  const adoptsChildren = plan.links.some(
     ({ relationship, added }) => added.length > 0 && movesChildren(call, relationship),
   )
-  if (adoptsChildren || change.trashes) await lockCascades(call, resource.table)
-  return { ...change, newId }
+  if (adoptsChildren || plan.trashes) await lockCascades(call, resource.table)
+  return { ...plan, newId }
 }
 
 /** `current` is the locked row, of which a create has none. */
@@ -113,17 +113,17 @@ export async function planWrite(
   call: Call,
   write: Write,
   current: LoadedResource | undefined,
-): Promise<Change> {
+): Promise<WritePlan> {
   const { resource } = write
   if (!current) return planCreate(call, write)
   if (write.kind === 'relate') {
     const links = [await compareLink(call, write.link, current)]
     return { resource, current, attributes: new Map(), links, relating: true }
   }
-  const change = await planChange(call, resource, current, write.input)
-  if (change.trashes) {
+  const plan = await planChange(call, resource, current, write.input)
+  if (plan.trashes) {
     await authorizeTrash(call, resource, [current])
     checkReason(write.options)
   }
-  return change
+  return plan
 }

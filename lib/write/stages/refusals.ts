@@ -5,7 +5,7 @@ import type { Field } from '../../model/model.js'
 import type { ErrorObject } from '../../protocol/documents.js'
 import { JsonApiError, throwAny, withErrors } from '../../protocol/errors.js'
 import { asClientError } from '../constraint-errors.js'
-import type { Change } from '../write-types.js'
+import type { WritePlan } from '../write-types.js'
 
 const NOT_NULL_VIOLATION = '23502'
 
@@ -22,10 +22,10 @@ function atLinkage(refusal: JsonApiError): JsonApiError {
 export function asRefusal(
   call: Call,
   error: unknown,
-  { change, fields, leftOut }: { change: Change; fields: Field[]; leftOut: ErrorObject[] },
+  { plan, fields, leftOut }: { plan: WritePlan; fields: Field[]; leftOut: ErrorObject[] },
 ): unknown {
-  const refusal = asClientError(call, change.resource, error, fields, change.links)
+  const refusal = asClientError(call, plan.resource, error, fields, plan.links)
   // A field was left to the database. For want of it, a trigger had nothing to fill a column with, or a hook tripped.
   if (sqlState(refusal) === NOT_NULL_VIOLATION || refusal instanceof TypeError) throwAny(leftOut)
-  return change.relating && refusal instanceof JsonApiError ? atLinkage(refusal) : refusal
+  return plan.relating && refusal instanceof JsonApiError ? atLinkage(refusal) : refusal
 }

@@ -11,8 +11,8 @@ import type { Outcome, Saved, Write } from '../write-types.js'
 import { authorizeUpdate } from './decide.js'
 import { lockForChange } from './lock.js'
 import { movesChildren, planChange } from './plan.js'
-import { storeChange } from './store.js'
-import { validateChange } from './validate.js'
+import { storePlan } from './store.js'
+import { validatePlan } from './validate.js'
 
 export async function isRestore(
   call: Call,
@@ -60,10 +60,10 @@ export async function saveAndRestore(
     values: Input,
     { ifUnchanged }: { ifUnchanged: boolean },
   ): Promise<Saved> {
-    const change = await planChange(call, resource, row, values)
-    if (!ifUnchanged && change.attributes.size + change.links.length === 0) return { id }
+    const plan = await planChange(call, resource, row, values)
+    if (!ifUnchanged && plan.attributes.size + plan.links.length === 0) return { id }
     if (!isUpdate) await authorizeUpdate(call, row)
-    return storeChange(call, await validateChange(call, change))
+    return storePlan(call, await validatePlan(call, plan))
   }
 
   const later = await linksToChildren(call, current, input)

@@ -8,7 +8,7 @@ import { changesAnything, plain } from '../changes/link-changes.js'
 import { changesOf } from '../changes/validate.js'
 import type { Saved } from '../write-types.js'
 import { asRefusal } from './refusals.js'
-import type { ValidChange } from './validate.js'
+import type { ValidPlan } from './validate.js'
 
 const LINK_HOOKS = { replace: 'Replace', attach: 'Attach', detach: 'Detach' } as const
 
@@ -16,7 +16,7 @@ const LINK_HOOKS = { replace: 'Replace', attach: 'Attach', detach: 'Detach' } as
 async function runHooks(
   call: Call,
   when: 'before' | 'after',
-  { proposal, draft }: ValidChange,
+  { proposal, draft }: ValidPlan,
 ): Promise<Answer | undefined> {
   const { resource, current, links } = proposal
   const { hooks } = resource.definition
@@ -40,7 +40,7 @@ async function runHooks(
   return answer
 }
 
-async function storeBetweenHooks(call: Call, valid: ValidChange): Promise<Saved> {
+async function storeBetweenHooks(call: Call, valid: ValidPlan): Promise<Saved> {
   const { proposal, draft, fields, savers } = valid
   const early = await runHooks(call, 'before', valid)
   if (early) {
@@ -58,8 +58,8 @@ async function storeBetweenHooks(call: Call, valid: ValidChange): Promise<Saved>
   return { id, answer }
 }
 
-export async function storeChange(call: Call, valid: ValidChange): Promise<Saved> {
-  const { resource, current } = valid.change
+export async function storePlan(call: Call, valid: ValidPlan): Promise<Saved> {
+  const { resource, current } = valid.plan
   const logged = { resource, id: current?.id, request: valid.proposal }
   try {
     return await withHistory(call, logged, () => storeBetweenHooks(call, valid))

@@ -6,7 +6,7 @@ import { notFound } from '../../protocol/errors.js'
 import { findResources } from '../../read/run/look-ups.js'
 import { trash } from '../../trash/lifecycle.js'
 import { authorizeTrash, checkReason } from '../actions/trashing.js'
-import type { Change, Outcome, Saved, Write } from '../write-types.js'
+import type { WritePlan, Outcome, Saved, Write } from '../write-types.js'
 
 /** The policy needs a record, so for a create it can be asked only now. */
 async function authorizeNew(
@@ -24,7 +24,7 @@ async function authorizeNew(
 export async function trashSaved(
   call: Call,
   write: Write,
-  { current }: Change,
+  { current }: WritePlan,
   saved: Saved,
 ): Promise<Outcome> {
   if (saved.id === undefined) return saved

@@ -1,4 +1,4 @@
-// The third stage of a write: it applies the change to a draft, and reports every value that is wrong.
+// The third stage of a write: it applies the plan to a draft, and reports every value that is wrong.
 import type { Call } from '../../access/call.js'
 import { sqlState } from '../../database/database-errors.js'
 import { type Field, hasTable } from '../../model/model.js'
@@ -20,15 +20,15 @@ import { assignHeldKeys, type Draft } from '../drafts/draft.js'
 import { storeDraft } from '../drafts/store-draft.js'
 import { tableDraft } from '../drafts/table-draft.js'
 import { authorizeEditInTrash } from '../edits-in-trash.js'
-import type { Change } from '../write-types.js'
+import type { WritePlan } from '../write-types.js'
 import { asRefusal } from './refusals.js'
 
 /** A call of a field's own `save`, which waits until the row is stored. */
 type Saver = () => unknown
 
-/** A change that is ready to be stored. */
-export interface ValidChange {
-  change: Change
+/** A plan that is ready to be stored. */
+export interface ValidPlan {
+  plan: WritePlan
   proposal: Proposal
   draft: Draft
   /** The fields that get a value, also by default. */
@@ -41,7 +41,7 @@ export interface ValidChange {
 async function addDefaults(
   call: Call,
   proposal: Proposal,
-  { attributes: sent }: Change,
+  { attributes: sent }: WritePlan,
 ): Promise<void> {
   for (const attribute of proposal.resource.attributes.values()) {
     const standard = attribute.definition.default
@@ -57,11 +57,11 @@ async function addDefaults(
 
 async function makeDraft(
   call: Call,
-  change: Change,
+  plan: WritePlan,
   proposal: Proposal,
   malformed: readonly ErrorObject[],
 ): Promise<Draft> {
-  const { resource, current, newId, relating } = change
+  const { resource, current, newId, relating } = plan
   try {
     return hasTable(resource)
       ? await tableDraft(call, resource, proposal, newId)
@@ -69,7 +69,7 @@ async function makeDraft(
   } catch (error) {
     // A constructor or factory that trips over a missing or malformed value has the client to blame.
     if (!current && error instanceof TypeError)
-      throwAny([...malformed, ...missingFields(proposal, {}, change.attributes)])
+      throwAny([...malformed, ...missingFields(proposal, {}, plan.attributes)])
     if (!current && !(error instanceof JsonApiError) && !sqlState(error)) throwAny([...malformed])
     throw error
   }
@@ -105,8 +105,8 @@ async function refuse(
   throwAny([...errors, ...(await draft.takenValues(sound, { atLeast: 1 }))])
 }
 
-export async function validateChange(call: Call, change: Change): Promise<ValidChange> {
-  const { resource, current, attributes, sent, links } = change
+export async function validatePlan(call: Call, plan: WritePlan): Promise<ValidPlan> {
+  const { resource, current, attributes, sent, links } = plan
   if (current && attributes.size + links.length > 0) await authorizeEditInTrash(call, current)
   await findTargets(call, links)
   await authorizeLinks(call, links, current)
@@ -118,11 +118,11 @@ export async function validateChange(call: Call, change: Change): Promise<ValidC
     attributes: decodeAttributes(attributes, errors, sent),
     links,
   }
-  if (!current) await addDefaults(call, proposal, change)
+  if (!current) await addDefaults(call, proposal, plan)
   const fields = [...proposal.attributes.keys(), ...links.map((link) => link.relationship)]
   let leftOut: ErrorObject[] = []
   try {
-    const draft = await makeDraft(call, change, proposal, errors)
+    const draft = await makeDraft(call, plan, proposal, errors)
     const { entity } = draft
     const savers = await applyValues(call, draft, proposal)
     await findEmbeddedTargets(call, proposal, entity, attributes, sent)
@@ -133,8 +133,8 @@ export async function validateChange(call: Call, change: Change): Promise<ValidC
     if (wellFormed) draft.finish?.()
     errors.push(...(await runValidators(call, proposal, entity, { wellFormed })))
     if (errors.length > 0) await refuse(draft, fields, errors)
-    return { change, proposal, draft, fields, savers, leftOut }
+    return { plan, proposal, draft, fields, savers, leftOut }
   } catch (error) {
-    throw asRefusal(call, error, { change, fields, leftOut })
+    throw asRefusal(call, error, { plan, fields, leftOut })
   }
 }
