@@ -11,7 +11,7 @@ const listed = async (filter: object, api = lead) => names(await api.bin({ filte
 const DAY = 24 * 60 * 60 * 1000
 const inDays = (days: number) => new Date(Date.now() + days * DAY)
 
-/** Newest last. Issue 2 is hidden with project 1, and so is no row of the bin. */
+/** Newest last. The second issue is hidden with project 1, and so is no row of the bin. */
 async function fill() {
   return [
     await ann.delete('/notes/1'),
