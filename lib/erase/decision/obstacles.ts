@@ -6,6 +6,7 @@ import { problem } from '../../protocol/errors.js'
 import { ROW } from '../../sql/row-alias.js'
 import { isLive } from '../../sql/joins.js'
 import { and, FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { avoidingJit } from '../../cascade/jit.js'
 import { isInherited, unmeasured } from '../../cascade/state.js'
 import { withinRetention } from '../../cascade/retention.js'
 import { isServed, labelOf } from './counting.js'
@@ -215,7 +216,7 @@ export async function findObstacles(
 ): Promise<ErrorObject[]> {
   if (obstacles.length === 0) return []
   const { rows } = await call.db.run(
-    sql`${removal.with(...definitionsOf(obstacles))} select ${probeAll(obstacles)}`,
+    sql`${removal.with(...definitionsOf(obstacles))} select ${avoidingJit(call.db)} ${probeAll(obstacles)}`,
   )
   return errorsFrom(obstacles, rows[0]?.[0])
 }
