@@ -83,7 +83,10 @@ const Sample: EntitySchema<any> = new EntitySchema<any>({
     id: KEY,
     note: { type: 'string', nullable: true },
     unloaded: { type: 'string', nullable: true, hydrate: false },
-    ...(IS_7 && { rates: { type: types.double, array: true, nullable: true } }),
+    ...(IS_7 && {
+      rates: { type: types.double, array: true, nullable: true },
+      times: { type: types.datetime, array: true, nullable: true },
+    }),
     ...Object.fromEntries(
       Object.entries(CASES).map(([name, [options]]) => [name, { ...options, nullable: true }]),
     ),
@@ -101,7 +104,7 @@ await query(
 )
 
 const policy = { read: true, update: true }
-const names = ['note', ...Object.keys(CASES), ...(IS_7 ? ['rates'] : [])]
+const names = ['note', ...Object.keys(CASES), ...(IS_7 ? ['rates', 'times'] : [])]
 const attributes = Object.fromEntries(names.map((name) => [name, WRITABLE]))
 const samples = (type: string, options: object) =>
   defineResource({ type, entity: Sample, attributes, policy, ...options } as any)
@@ -277,6 +280,17 @@ t.test('an array of doubles takes what it shows', { skip: !IS_7 }, async (t) => 
   t.equal((await patch('rows', id, `"rates":${JSON.stringify([...rates, 2])}`)).statusCode, 200)
   t.equal(await stored('rates', id), '{0.5,2}')
   t.equal((await patch('rows', id, '"rates":["half"]')).statusCode, 422)
+})
+
+t.test('an array of times takes what it shows', { skip: !IS_7 }, async (t) => {
+  const [first, second] = ['2020-01-02T03:04:05.678Z', '2021-01-01T00:00:00.001Z']
+  for (const type of ['rows', 'entities']) {
+    const id = await insert('times', `{${first}}`)
+    const shown = (await app.inject(`/api/${type}/${id}`)).json().data.attributes
+    t.strictSame(shown.times, [first], type)
+    const edited = await patch(type, id, `"times":["${first}","${second}"]`)
+    t.strictSame(edited.json().data?.attributes.times, [first, second], type)
+  }
 })
 
 t.test('an edit leaves the column of a property that is not hydrated alone', async (t) => {

@@ -20,7 +20,13 @@ import { formulaAt, metaOf } from '../../orm/versions.js'
 import { discriminatorOf, isPolymorphic, targetFor } from '../../orm/polymorphic.js'
 import { combined, partsOf } from '../keys/key-columns.js'
 import { entityIn, hasScalarKey, idFromKey, keyLeaves } from '../keys/key-values.js'
-import { arrayReader, isArrayColumn, readDay, timeReader } from '../values/stored-values.js'
+import {
+  arrayReader,
+  isArrayColumn,
+  isTimeArray,
+  readDay,
+  timeReader,
+} from '../values/stored-values.js'
 import { isBooleanTrash, trashStorage } from '../../definition/entity-helpers.js'
 import {
   narrowedThrough,
@@ -36,6 +42,19 @@ function plainReader(prop: EntityProperty, platform: Platform): (stored: unknown
     return timeReader(platform)
   if (sqlType === 'date' && prop.runtimeType === 'Date') return readDay
   return (stored) => stored
+}
+
+function readerOf(prop: EntityProperty, platform: Platform): Column['toJs'] {
+  const { customType } = prop
+  const plain = plainReader(prop, platform)
+  if (!customType) return plain
+  const converted = (stored: unknown): unknown =>
+    customType.convertToJSValue(plain(stored), platform)
+  if (isTimeArray(prop)) {
+    const readTime = timeReader(platform)
+    return arrayReader((items) => (converted(items) as unknown[]).map(readTime))
+  }
+  return isArrayColumn(prop) ? arrayReader(converted) : converted
 }
 
 function unwrapped(value: unknown): unknown {
@@ -114,10 +133,6 @@ export function describeColumn(
   const { customType } = typed
   const value = withConversionCheck(valueTypeOf(typed, Boolean(prop.nullable)), typed, platform)
   const inUtc = platform.getTimezone() === 'Z'
-  const plainToJs = plainReader(typed, platform)
-  const toJs = customType
-    ? (stored: unknown): unknown => customType.convertToJSValue(plainToJs(stored), platform)
-    : plainToJs
   const at = expressionOf(meta, prop, platform)
   const { name } = prop
   return {
@@ -141,7 +156,7 @@ export function describeColumn(
       prop.ref && prop.kind === 'scalar'
         ? (record) => unwrapped(record[name])
         : (record) => record[name],
-    toJs: isArrayColumn(typed) ? arrayReader(toJs) : toJs,
+    toJs: readerOf(typed, platform),
     toDatabase(given) {
       const stored: unknown = customType
         ? customType.convertToDatabaseValue(given, platform, { fromQuery: true, mode: 'query' })

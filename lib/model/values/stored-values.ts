@@ -44,6 +44,14 @@ export function isArrayColumn({ customType, columnTypes }: EntityProperty): bool
   return customType instanceof ArrayType && Boolean(columnTypes[0]?.endsWith('[]'))
 }
 
+/** MikroORM 7 leaves the items of such an array as PostgreSQL's text. */
+export function isTimeArray(prop: EntityProperty): boolean {
+  return (
+    prop.customType?.constructor === ArrayType &&
+    /^timestamptz.*\[\]$/i.test(prop.columnTypes[0] ?? '')
+  )
+}
+
 /** Keeps an array's nulls and dimensions, and converts only its items. */
 export function arrayReader(convert: (stored: unknown) => unknown): (stored: unknown) => unknown {
   const read = (stored: unknown): unknown => {

@@ -5,7 +5,12 @@ import type { Call } from '../../access/call.js'
 import { loadFresh } from '../../orm/fresh-loads.js'
 import { entityName, loadInContext } from '../../orm/versions.js'
 import { whereIds } from '../../model/keys/key-columns.js'
-import { exactJsonOf, isIrregularArray, noteExactJson } from '../../model/values/stored-values.js'
+import {
+  exactJsonOf,
+  isIrregularArray,
+  isTimeArray,
+  noteExactJson,
+} from '../../model/values/stored-values.js'
 import { addArrays, arraysOf, leaveOutUnflushable, mendTimes } from './unfit-values.js'
 
 /** Runs the ORM's statements as the read's own: on its server, and within its time limits. */
@@ -94,9 +99,11 @@ export async function hydrate(
     const entity = entities.get(item.id)
     if (!entity) continue
     // The row has these values whole, and the entity may not.
-    for (const { name } of arrays)
-      if (entity[name] === undefined || isIrregularArray(row[name]))
+    for (const prop of arrays) {
+      const { name } = prop
+      if (entity[name] === undefined || isIrregularArray(row[name]) || isTimeArray(prop))
         Reflect.set(entity, name, row[name])
+    }
     for (const [property, exact] of exactJsonOf(row) ?? []) noteExactJson(entity, property, exact)
     item.record = entity
   }
