@@ -1,18 +1,30 @@
 // What the description says of the bin, and of the actions on all that a filter matches.
 import { cascadeGraph } from '../model/cascade-graph.js'
-import type { Resource } from '../model/model.js'
+import { type Resource, storedAttribute } from '../model/model.js'
 import type { JsonSchema } from '../model/values/value-type.js'
 import { CURSOR_PARAMETERS } from '../read/parse/pages.js'
 import { binPageSizes } from '../trash/bin/query.js'
-import type { Components } from './components.js'
+import type { Components, Json } from './components.js'
 import type { Outline } from './outline.js'
-import { filterParameters } from './parameters/filter-parameters.js'
-import { fieldsParameters, pageParameters, queryParameter } from './parameters/parameters.js'
-import { BOOLEAN, COUNT, INSTANT, object, STRING } from './schemas/json-schema.js'
+import { filterParameters, parameterName } from './parameters/filter-parameters.js'
+import { fieldFilters } from './parameters/filters.js'
+import {
+  commaList,
+  fieldsParameters,
+  pageParameters,
+  queryParameter,
+  withActionsParameter,
+} from './parameters/parameters.js'
+import { BOOLEAN, choiceOf, COUNT, INSTANT, object, STRING } from './schemas/json-schema.js'
 import { listDocument, response } from './schemas/responses.js'
 
-const TIME_FILTERS = { at: 'Trashed', purgeAt: 'Due to be purged' }
-const BOUNDS = { gte: 'at or after', lt: 'before' }
+/** `at` and `purgeAt` take the operators of an attribute that holds a time. */
+function timeParameters(resource: Resource): Json[] {
+  const value = { kind: 'instant', nullable: true, schema: INSTANT } as const
+  return ['at', 'purgeAt']
+    .flatMap((name) => fieldFilters(name, { ...storedAttribute(resource, name, undefined), value }))
+    .map((filter) => queryParameter(parameterName(filter), filter.schema, filter.description))
+}
 
 export function binOutline(components: Components): Outline {
   const { registry, options, limits } = components.api
@@ -20,11 +32,7 @@ export function binOutline(components: Components): Outline {
   const resources = all.filter(({ softDelete }) => softDelete)
   const { edges } = cascadeGraph(options.orm.em)
   const parents = all.filter(({ table }) => edges.some(({ parent }) => parent === table?.base))
-  const times = Object.entries(TIME_FILTERS).flatMap(([name, what]) =>
-    Object.entries(BOUNDS).map(([operator, when]) =>
-      queryParameter(`filter[${name}][${operator}]`, INSTANT, `${what} ${when} this time.`),
-    ),
-  )
+  const types = choiceOf(resources.map(({ type }) => type))
   return {
     id: ['list', 'bin'],
     summary: 'List what is in the trash, newest first',
@@ -32,9 +40,10 @@ export function binOutline(components: Components): Outline {
       "The resources of all types that were trashed in their own right. In each one's `meta.trash`, `counts` is what a restore would bring back, and `changeId` the change to undo.",
     parameters: [
       ...fieldsParameters(components, resources),
-      queryParameter('filter[type]', STRING, 'Resource types, with commas between them.'),
+      withActionsParameter(components),
+      commaList('filter[type]', types, 'Only resources of these types.'),
       queryParameter('filter[by]', STRING, 'The ids of those who trashed them.'),
-      ...times,
+      ...resources.slice(0, 1).flatMap(timeParameters),
       ...parents.map(({ type }) =>
         queryParameter(`filter[under][${type}]`, STRING, `Below one of these ${type}.`),
       ),

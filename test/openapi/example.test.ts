@@ -282,7 +282,8 @@ t.test('every described query parameter is accepted, with each value that it lis
 
 t.test('every filter, sort and include that the server allows is described', async (t) => {
   for (const { path, parameters } of described.operations.filter(
-    (each) => each.method === 'GET' && each.path.split('/').length === 4,
+    (each) =>
+      each.method === 'GET' && each.path.split('/').length === 4 && !each.path.endsWith('/bin'),
   )) {
     const allowed = async (query) =>
       (await admin.get(`${path.slice('/api/v1'.length)}?${query}`)).document.errors![0].meta!
@@ -301,6 +302,21 @@ t.test('every filter, sort and include that the server allows is described', asy
     ]
     t.strictSame(missing, [], path)
   }
+})
+
+t.test('so is every parameter, filter and operator of the bin', async (t) => {
+  const names: string[] = described.operation('listBin').parameters.map(({ name }) => name)
+  const missing = async (query, nameOf) =>
+    ((await admin.get(`/bin?${query}`)).document.errors![0].meta!.allowed as string[])
+      .map(nameOf)
+      .filter((wanted) => !names.some((name) => name === wanted || name.startsWith(`${wanted}[`)))
+  t.strictSame(await missing('none=1', (name) => name), [])
+  t.strictSame(await missing('filter[none]=1', (name) => `filter[${name}]`), [])
+  for (const family of ['at', 'purgeAt', 'under'])
+    t.strictSame(
+      await missing(`filter[${family}][none]=1`, (name) => `filter[${family}][${name}]`),
+      [],
+    )
 })
 
 t.test(

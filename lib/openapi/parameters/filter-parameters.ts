@@ -37,7 +37,7 @@ function merged(filters: readonly DescribedFilter[]): DescribedFilter[] {
 }
 
 /** A singular filter would turn a list's `data` into one resource. In a group it is an ordinary one. */
-function parameterName({ path, operator, singular }: DescribedFilter): string {
+export function parameterName({ path, operator, singular }: DescribedFilter): string {
   if (singular) return `filter[and][0][${path}]`
   return operator === undefined ? `filter[${path}]` : `filter[${path}][${operator}]`
 }

@@ -99,7 +99,7 @@ function byIds(path: string, relationship: Relationship): DescribedFilter[] {
   ]
 }
 
-function fieldFilters(path: string, field: Field): DescribedFilter[] {
+export function fieldFilters(path: string, field: Field): DescribedFilter[] {
   if (field.kind === 'relationship') return byIds(path, field)
   return [
     plainFilter(path, field),

@@ -14,7 +14,7 @@ export function queryParameter(name: string, schema: JsonSchema, description?: s
   return { name, in: 'query', description, schema }
 }
 
-function commaList(name: string, items: JsonSchema, description: string): Json {
+export function commaList(name: string, items: JsonSchema, description: string): Json {
   return { ...queryParameter(name, arrayOf(items), description), style: 'form', explode: false }
 }
 
@@ -114,19 +114,23 @@ function countParameters(components: Components, roots: readonly Resource[]): Js
   })
 }
 
+export function withActionsParameter(components: Components): Json {
+  return components.ref('parameters', ['WithActions'], () =>
+    queryParameter(
+      'withActions',
+      BOOLEAN,
+      'Whether each primary resource gets `meta.actions` and `meta.writable`.',
+    ),
+  )
+}
+
 /** `include`, `fields`, the counts and `withActions`, for a document whose primary data has these types. */
 export function selectionParameters(components: Components, roots: readonly Resource[]): Json[] {
   return [
     ...includeParameters(components, roots),
     ...fieldsParameters(components, [...roots, ...includedTypes(roots)]),
     ...countParameters(components, roots),
-    components.ref('parameters', ['WithActions'], () =>
-      queryParameter(
-        'withActions',
-        BOOLEAN,
-        'Whether each primary resource gets `meta.actions` and `meta.writable`.',
-      ),
-    ),
+    withActionsParameter(components),
   ]
 }
 
