@@ -174,3 +174,12 @@ t.test(
     t.strictSame(messages((await service.check()).warnings), expected.slice(1))
   },
 )
+
+t.test('the preview tells of links whose rows have a further column', async (t) => {
+  await query(orm, `alter table topic_flags add tenant text default 'a'`)
+  t.teardown(() => query(orm, 'alter table topic_flags drop tenant'))
+  // This reads the catalog again.
+  await service.check()
+  const meta: any = (await api.action('topics', 1, 'preview-delete')).document.meta
+  t.hasStrict(meta.forceDeleteEffects[0], { code: 'links-removed', type: 'topic_flags', count: 1 })
+})

@@ -49,8 +49,8 @@ export function identityAt({ identity }: RealTable, alias: string): string[] {
   return identity.map(({ name }) => `${alias}.${quote(name)}`)
 }
 
-/** Nothing asks for the id of such a row, and its address finds it faster. */
-function isGeneratedPivot(meta: EntityMetadata): boolean {
+/** The ORM's own pivot of a many-to-many. Nothing asks for the id of such a row, and its address finds it faster. */
+export function isGeneratedPivot(meta: EntityMetadata): boolean {
   return Boolean(meta.pivotTable) && meta.props.some(({ name }) => /_(owner|inverse)$/.test(name))
 }
 

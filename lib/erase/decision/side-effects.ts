@@ -12,7 +12,7 @@ import { ROW } from '../../sql/row-alias.js'
 import { and, FALSE, join, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { isCounted, labelOf, seenRows } from './counting.js'
 import { looseReferences, remedyFor } from './loose-references.js'
-import { identityAt, type RealTable } from './real-tables.js'
+import { identityAt, isGeneratedPivot, type RealTable } from './real-tables.js'
 import { coincide, type Reference, refersInto } from './references.js'
 import type { Removal } from './removal.js'
 
@@ -45,6 +45,12 @@ async function seenLinks(call: Call, pivot: Table): Promise<Sql> {
     ends.push(or(choices))
   }
   return ends.length < 2 || ends.includes(FALSE) ? FALSE : and(ends)
+}
+
+/** The ORM's own pivot may have a further column, such as a tenant. Its rows are then counted, but not for a client. */
+function isToldAsLinks(call: Call, table: RealTable): boolean {
+  if (!isCounted(call, table)) return true
+  return !call.trusted && table.entity !== undefined && isGeneratedPivot(table.entity.meta)
 }
 
 async function removedLinks(call: Call, removal: Removal, table: RealTable): Promise<Question[]> {
@@ -106,7 +112,7 @@ async function questionsAbout(call: Call, removal: Removal): Promise<Question[]>
   const { plan } = removal
   const questions: Question[] = []
   for (const table of plan.tables)
-    if (!isCounted(call, table)) questions.push(...(await removedLinks(call, removal, table)))
+    if (isToldAsLinks(call, table)) questions.push(...(await removedLinks(call, removal, table)))
   for (const reference of plan.references) {
     const { rule, parent } = reference
     if ((rule !== 'set null' && rule !== 'set default') || !plan.tables.includes(parent)) continue
