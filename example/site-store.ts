@@ -54,14 +54,6 @@ async function change(
   if (!isDeepStrictEqual(edited, sites)) await writeSites(file, edited)
 }
 
-export function removeSitesOf(file: string, em: EntityManager, owner: string): Promise<void> {
-  return em
-    .fork({ disableContextResolution: true })
-    .transactional((inner) =>
-      change(file, inner, (sites) => sites.filter((site) => site.owner !== owner)),
-    )
-}
-
 /** Keeps sites in a JSON file. */
 export function siteStore(file: string): Store<Site> {
   const update: Store<Site>['update'] = ({ id }, values, { em }) =>

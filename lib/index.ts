@@ -63,7 +63,7 @@ export type {
 export type { LockWaitEvent, OperationEvent, RetryEvent } from './definition/metrics.js'
 export type { JsonApiOptions } from './definition/options.js'
 export type { Outlined } from './definition/resource/outline.js'
-export type { FieldChange, HistoryEntry } from './definition/privacy.js'
+export type { AnonymizePreview, FieldChange, HistoryEntry } from './definition/privacy.js'
 export type {
   CheckResult,
   JobService,

@@ -5,10 +5,10 @@ import { posts } from './posts.js'
 import { reviews } from './reviews.js'
 import { defineSites } from './sites.js'
 import { tags } from './tags.js'
-import { defineUsers } from './users.js'
+import { users } from './users.js'
 
 export function defineResources(sitesFile: string) {
-  const [users, sites] = [defineUsers(sitesFile), defineSites(sitesFile)]
+  const sites = defineSites(sitesFile)
   return { users, posts, comments, reviews, lists, tags, sites, auditEvents }
 }
 

@@ -21,6 +21,7 @@ export function defineSites(file: string) {
       owner: { type: 'users', includable: true, filterable: true, default: ({ user }) => user },
       tags: { type: 'tags', many: true, includable: true, filterable: true, writable: true },
     },
+    owner: { relationship: 'owner', onAnonymize: 'erase' },
     policy: { read: true, create: signedIn, update: isOwnerOrStaff, delete: isOwnerOrStaff },
   })
 }

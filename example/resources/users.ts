@@ -3,7 +3,6 @@ import { Type } from 'typebox'
 import {
   type Context,
   defineResource,
-  type JobContext,
   type JsonApiUser,
   type RecordContext,
   respond,
@@ -12,7 +11,6 @@ import {
 } from 'fastify-jsonapi-softdelete'
 import { User } from '../entities.js'
 import { hashPassword } from '../passwords.js'
-import { removeSitesOf } from '../site-store.js'
 import { editable, queryable, requiredText, RETENTION_DAYS, toMany } from './fields.js'
 import { isAdmin, isStaff, signedIn } from './rules.js'
 
@@ -26,90 +24,82 @@ const isSelfOrAdmin = (context: WriteContext<User>): boolean =>
 const seenBySelfAndStaff = (context: Context): true | ((record: Row<User>) => boolean) =>
   isStaff(context) || ((record) => record.id === context.user?.id)
 
-// No return type: an annotation would hide the fields from the typed client.
-export function defineUsers(sitesFile: string) {
-  // A file cannot be rolled back, so it waits for the commit.
-  const removeSites = ({ em, record, afterCommit }: JobContext & { record: Row<User> }): void =>
-    afterCommit(() => removeSitesOf(sitesFile, em, String(record.id)))
-  return defineResource({
-    type: 'users',
-    entity: User,
-    attributes: {
-      name: requiredText,
-      email: {
-        ...queryable,
-        schema: Email,
-        visible: seenBySelfAndStaff,
-        writable: (context) => context.record?.role !== 'admin' || isAdmin(context),
-      },
-      password: {
-        schema: Password,
-        visible: false,
-        required: true,
-        writable: isSelfOrAdmin,
-        set: async (user, password) =>
-          void (user.passwordHash = await hashPassword(String(password))),
-      },
-      // Admins cannot demote themselves, so there is always one.
-      role: {
-        ...editable,
-        writable: (context) => isAdmin(context) && context.record?.id !== context.user?.id,
-      },
-      bannedAt: { ...queryable, visible: seenBySelfAndStaff },
-      banReason: { ...queryable, visible: seenBySelfAndStaff },
-      banExpiresAt: { ...queryable, visible: seenBySelfAndStaff },
-      createdAt: queryable,
+export const users = defineResource({
+  type: 'users',
+  entity: User,
+  attributes: {
+    name: requiredText,
+    email: {
+      ...queryable,
+      schema: Email,
+      visible: seenBySelfAndStaff,
+      writable: (context) => context.record?.role !== 'admin' || isAdmin(context),
     },
-    relationships: {
-      posts: { ...toMany, type: 'posts' },
-      comments: { ...toMany, type: 'comments' },
-      reviews: { ...toMany, type: 'reviews' },
-      lists: { ...toMany, type: 'lists' },
+    password: {
+      schema: Password,
+      visible: false,
+      required: true,
+      writable: isSelfOrAdmin,
+      set: async (user, password) =>
+        void (user.passwordHash = await hashPassword(String(password))),
     },
-    softDelete: {
-      cascade: ['posts', 'comments', 'reviews', 'lists'],
-      scope: (context) => isStaff(context) || { id: context.user?.id },
-      retentionDays: RETENTION_DAYS,
+    // Admins cannot demote themselves, so there is always one.
+    role: {
+      ...editable,
+      writable: (context) => isAdmin(context) && context.record?.id !== context.user?.id,
     },
-    history: true,
-    anonymize: {
-      name: 'Deleted user',
-      // Nobody can guess it, and so nobody can take it first.
-      email: () => `${randomUUID()}@deleted.invalid`,
-      passwordHash: '',
-      role: 'member',
+    bannedAt: { ...queryable, visible: seenBySelfAndStaff },
+    banReason: { ...queryable, visible: seenBySelfAndStaff },
+    banExpiresAt: { ...queryable, visible: seenBySelfAndStaff },
+    createdAt: queryable,
+  },
+  relationships: {
+    posts: { ...toMany, type: 'posts' },
+    comments: { ...toMany, type: 'comments' },
+    reviews: { ...toMany, type: 'reviews' },
+    lists: { ...toMany, type: 'lists' },
+  },
+  softDelete: {
+    cascade: ['posts', 'comments', 'reviews', 'lists'],
+    scope: (context) => isStaff(context) || { id: context.user?.id },
+    retentionDays: RETENTION_DAYS,
+  },
+  history: true,
+  anonymize: {
+    name: 'Deleted user',
+    // Nobody can guess it, and so nobody can take it first.
+    email: () => `${randomUUID()}@deleted.invalid`,
+    passwordHash: '',
+    role: 'member',
+  },
+  export: { complete: ['posts', 'comments', 'reviews', 'lists'], log: true },
+  policy: {
+    read: true,
+    create: isAdmin,
+    update: isSelfOrStaff,
+    trash: isSelfOrStaff,
+    restore: isStaff,
+    viewTrash: signedIn,
+    forceDelete: isAdmin,
+    purge: isAdmin,
+    export: isSelfOrStaff,
+    ban: isStaff,
+    anonymize: isSelfOrAdmin,
+  },
+  hooks: {
+    async afterUpdate({ request, em, entity, changes }) {
+      if ('password' in changes)
+        await request.server.jsonapi.service({ em }).revokeTokens(entity.id)
     },
-    export: { complete: ['posts', 'comments', 'reviews', 'lists'] },
-    policy: {
-      read: true,
-      create: isAdmin,
-      update: isSelfOrStaff,
-      trash: isSelfOrStaff,
-      restore: isStaff,
-      viewTrash: signedIn,
-      forceDelete: isAdmin,
-      purge: isAdmin,
-      export: isSelfOrStaff,
-      ban: isStaff,
-      anonymize: isSelfOrAdmin,
+  },
+  actions: {
+    me: {
+      on: 'collection',
+      method: 'GET',
+      summary: 'The signed-in user',
+      policy: signedIn,
+      answer: { type: 'users' },
+      handler: ({ user }) => respond.data('users', user as JsonApiUser),
     },
-    hooks: {
-      afterAnonymize: removeSites,
-      afterForceDelete: removeSites,
-      async afterUpdate({ request, em, entity, changes }) {
-        if ('password' in changes)
-          await request.server.jsonapi.service({ em }).revokeTokens(entity.id)
-      },
-    },
-    actions: {
-      me: {
-        on: 'collection',
-        method: 'GET',
-        summary: 'The signed-in user',
-        policy: signedIn,
-        answer: { type: 'users' },
-        handler: ({ user }) => respond.data('users', user as JsonApiUser),
-      },
-    },
-  })
-}
+  },
+})

@@ -59,15 +59,6 @@ function nameOf(resource: Resource, property: string | undefined): string | unde
   return attributeOf(resource, property)?.name
 }
 
-async function describeAnonymized(call: Call, resource: Resource): Promise<string[]> {
-  const names: string[] = []
-  for (const property of Object.keys(resource.definition.anonymize ?? {})) {
-    const attribute = attributeOf(resource, property)
-    if (attribute && (await fieldAccess(call, attribute))) names.push(attribute.name)
-  }
-  return names
-}
-
 async function describeToMany(
   call: Call,
   routes: readonly Route[],
@@ -125,13 +116,13 @@ async function describeResource(
       visible: seesTrash,
       twoStep: softDelete.twoStep === true,
       field: softDelete.attribute?.name,
+      ...(definition.policy?.viewTrashDetails !== undefined && { hidesDetails: true }),
     },
     ban: ban && {
       at: nameOf(resource, ban.at.property),
       reason: nameOf(resource, ban.reason.property),
       ...(ban.expiresAt && { timed: true, expiresAt: nameOf(resource, ban.expiresAt.property) }),
     },
-    ...(actions.anonymize && { anonymized: await describeAnonymized(call, resource) }),
     audit: isAudit
       ? Object.fromEntries(
           [...AUDIT_PROPERTIES, 'changes', 'changeId'].map((property) => [

@@ -1,5 +1,5 @@
 // What a host declares about personal data, and what the audit log keeps of it.
-import type { AuditAction, Awaitable, JobContext, LoggedEntry, Row } from './context.js'
+import type { AuditAction, Awaitable, Counts, JobContext, LoggedEntry, Row } from './context.js'
 
 /**
  * What replaces each personal property: a value, or a function of the row as it was.
@@ -17,6 +17,52 @@ export interface ExportDefinition<RelationshipName extends string = string> {
    * further down, such as other people's replies, are not added. Field visibility and your ORM filters still apply.
    */
   complete?: readonly RelationshipName[]
+  /**
+   * Adds what the audit log says about the row itself, as `meta.log` of the last pages: its edits, its stays in the
+   * trash and its bans. The caller needs no access to the log, and no actor is named.
+   *
+   * @defaultValue `false`
+   * @example
+   * export: { log: true }
+   */
+  log?: boolean
+}
+
+/** Whose a custom store's records are. The store needs `list` and `delete`. */
+export interface OwnerDefinition<RelationshipName extends string = string> {
+  /** A to-one relationship in which the record holds the id of an entity. */
+  relationship: RelationshipName
+  /**
+   * What becomes of a record when its owner is anonymized.
+   *
+   * @defaultValue `'keep'`
+   * @example
+   * owner: { relationship: 'author', onAnonymize: 'erase' }
+   */
+  onAnonymize?: 'keep' | 'erase'
+}
+
+/** The `meta` of an anonymize that was sent with `meta.dryRun`. */
+export type AnonymizePreview = {
+  /** The counts of the real run: the row itself, and the records of custom stores that it would erase. */
+  counts: Counts
+  /** The attributes that it would overwrite. */
+  fields: string[]
+  /** How many more properties it would overwrite, which the caller is not shown. */
+  otherFields: number
+  /** The rows and records that belong to it, and stay as they are. */
+  kept: Counts
+  /** Present when there is an audit log. The numbers are only for a caller who may read all of the log. */
+  log?: {
+    /** False when only the values in the row's own history go. True with `auditLog.clearOnErasure`. */
+    clearsReasons: boolean
+    /** The entries that would be cleared, by the type of the row that they are about. */
+    entries?: Counts
+    /** The reasons that the account gave in other entries. */
+    reasonsGiven?: number
+    /** The running bans that the account made, which would lose their reason. */
+    runningBans?: number
+  }
 }
 
 export interface AuditLogOptions {

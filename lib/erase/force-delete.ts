@@ -23,6 +23,7 @@ import { hasKey } from './decision/real-tables.js'
 import { Removal } from './decision/removal.js'
 import { deleteRows } from './delete-rows.js'
 import { lockRemoval, tablesExposedToLatecomers } from './lock-removal.js'
+import { eraseRecords, mayTakeRecords, recordsOfRemoval } from './owned-records.js'
 import { refuseUnseenRows } from './unseen-rows.js'
 
 /** What sets a purge apart from a force delete. */
@@ -93,7 +94,8 @@ export async function forceDelete(
   const whole = await Removal.of(call.db, resource.table, ids)
   const { plan } = whole
   const listeners = options.quiet ? [] : listenersOf(call, plan)
-  const optimistic = purging?.optimistic && noticesChanges(plan) && listeners.length === 0
+  const needsRowsFirst = listeners.length > 0 || mayTakeRecords(call, plan)
+  const optimistic = purging?.optimistic && noticesChanges(plan) && !needsRowsFirst
   const action = purging ? 'purge' : 'force-delete'
   const isLogged = resource.softDelete !== undefined || resource === call.api.users
   const circumstances = { purgeAt: purging?.purgeAt }
@@ -114,6 +116,7 @@ export async function forceDelete(
         action,
         reason: options.reason,
       })
+    await eraseRecords(call, await recordsOfRemoval(call, removal), tally)
     await closeHistoriesOf(call, removal, isLogged ? ids : [])
     const remove = (): ReturnType<typeof deleteRows> =>
       deleteRows(call, removal, tally, optimistic ? obstacles : undefined)

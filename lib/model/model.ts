@@ -11,6 +11,7 @@ import type {
   AttributeDefinition,
   RelationshipDefinition,
 } from '../definition/resource/field-definitions.js'
+import type { OwnerDefinition } from '../definition/privacy.js'
 import type { Store } from '../definition/resource/store.js'
 import type { Column, Link, Table } from './table.js'
 import type { Validator } from './values/validation.js'
@@ -28,6 +29,7 @@ export type AnyDefinition = Omit<
   attributes?: Record<string, AttributeDefinition<AnyRecord>>
   relationships?: Record<string, RelationshipDefinition<AnyRecord>>
   store?: Store<AnyRecord & { id: string }>
+  owner?: OwnerDefinition
 }
 
 export interface Attribute {

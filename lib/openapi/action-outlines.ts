@@ -41,6 +41,11 @@ const EXPIRY = {
   description: 'When the ban ends; null for never. Sent for a running ban, it changes the end.',
 }
 
+const ANONYMIZE_META = metaWith({
+  ...(REASON_META.properties as Record<string, JsonSchema>),
+  dryRun: BOOLEAN,
+})
+
 const optional = (members: Record<string, JsonSchema | undefined>): Outline['body'] => ({
   schema: object(members),
   required: false,
@@ -87,9 +92,9 @@ function onOne(components: Components, resource: Resource, name: BuiltInAction):
       return changing('Unban', optional({ meta: RESTORE_META }), 'restore')
     case 'anonymize':
       return {
-        ...changing('Anonymize', optional({ meta: REASON_META }), 'counts'),
+        ...changing('Anonymize', optional({ meta: ANONYMIZE_META }), 'counts'),
         description:
-          'Overwrites its personal fields for good. The resource, and what refers to it, stay.',
+          'Overwrites its personal fields for good. The resource, and what refers to it, stay. With `meta.dryRun` it changes nothing, and `meta` says what it would do.',
       }
     case 'force-delete':
       return {

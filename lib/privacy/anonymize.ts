@@ -2,9 +2,12 @@
 import { ScalarReference } from '@mikro-orm/core'
 import type { Call } from '../access/call.js'
 import type { Counts, TrashOptions } from '../definition/context.js'
-import type { AnyRecord, TableResource } from '../model/model.js'
+import type { AnyRecord, LoadedResource, TableResource } from '../model/model.js'
+import type { Table } from '../model/table.js'
 import { loadFresh } from '../orm/fresh-loads.js'
 import { loadEntities } from '../read/run/entities.js'
+import { ownedRecords, ownerships } from '../read/run/owned-records.js'
+import { eraseRecords } from '../erase/owned-records.js'
 import { clearHistory, clearLogOfCascade, clearsOnErasure } from '../erase/log-clearing.js'
 import { journalled, type Root } from '../log/journal.js'
 import { Closure } from '../cascade/closure.js'
@@ -14,14 +17,41 @@ import { revokeTokens } from '../moderation/revocation.js'
 
 type Replacer = (record: AnyRecord, context: Call['context']) => unknown
 
-async function replacementsFor(
+/** By property, the value that replaces it or the function that gives that value. */
+export function replacementsOf(call: Call, { definition, table }: TableResource): AnyRecord {
+  const banReason = table.ban && clearsOnErasure(call) ? { [table.ban.reason.property]: null } : {}
+  return { ...banReason, ...definition.anonymize }
+}
+
+/** The records that these rows own in custom stores, and that anonymizing erases, or those that it keeps. */
+export async function recordsOf(
   call: Call,
-  { definition, table }: TableResource,
+  table: Table,
+  ids: readonly string[],
+  fate: 'erase' | 'keep',
+): Promise<LoadedResource[]> {
+  const records: LoadedResource[][] = []
+  for (const ownership of ownerships(call.api)) {
+    const { onAnonymize = 'keep' } = ownership.resource.definition.owner ?? {}
+    if (ownership.table === table.base && onAnonymize === fate)
+      records.push(await ownedRecords(call, ownership, ids))
+  }
+  return records.flat()
+}
+
+export function clearLog(call: Call, table: Table, ids: readonly string[]): Promise<void> {
+  return clearsOnErasure(call)
+    ? clearLogOfCascade(call, Closure.of(call.db, table, ids))
+    : clearHistory(call, table, ids)
+}
+
+async function valuesFor(
+  call: Call,
+  resource: TableResource,
   record: AnyRecord,
 ): Promise<AnyRecord> {
   const values: AnyRecord = {}
-  if (table.ban && clearsOnErasure(call)) values[table.ban.reason.property] = null
-  for (const [property, declared] of Object.entries(definition.anonymize ?? {})) {
+  for (const [property, declared] of Object.entries(replacementsOf(call, resource))) {
     const value: unknown =
       typeof declared === 'function' ? await (declared as Replacer)(record, call.context) : declared
     // The ORM would take undefined for "leave it as it is".
@@ -50,7 +80,7 @@ async function overwrite(
     )
   for (const { id, record } of roots) {
     const entity = entities.get(id) as AnyRecord
-    for (const [property, value] of Object.entries(await replacementsFor(call, resource, record))) {
+    for (const [property, value] of Object.entries(await valuesFor(call, resource, record))) {
       const prop = properties[property]
       if (prop?.kind === 'scalar')
         entity[property] = prop.ref ? new ScalarReference(value, true) : value
@@ -87,8 +117,8 @@ export async function anonymize(
     await overwrite(call, resource, roots)
     await revokeTokens(call, table, ids)
     forgetValuesUnderWay(call, table, ids)
-    await clearHistory(call, table, ids)
-    await clearLogOfCascade(call, Closure.of(call.db, table, ids))
+    await clearLog(call, table, ids)
     tally.add(table, ids.length)
+    await eraseRecords(call, await recordsOf(call, table, ids, 'erase'), tally)
   })
 }

@@ -1,7 +1,8 @@
-// Refuses at start-up what anonymize, history, the log's rules or a complete export could not honour.
+// Refuses at start-up what anonymize, history, the log's rules, an export or a store's owner could not honour.
 import type { Api } from '../access/call.js'
 import { checkKeys, DefinitionError } from '../definition/definition-error.js'
 import { hasTable, type Resource, type TableResource } from '../model/model.js'
+import { declared } from '../model/registry.js'
 import { keepsChanges } from '../log/audit.js'
 import { completeEdges } from './export/complete.js'
 
@@ -58,13 +59,39 @@ function historyFault(api: Api, { definition: { history } }: Resource): string |
   return undefined
 }
 
-function exportFault({ options }: Api, resource: Resource): string | undefined {
+function exportFault({ options, audit }: Api, resource: Resource): string | undefined {
   const { export: rules, policy } = resource.definition
   if (rules === undefined) return undefined
-  checkKeys(`Resource "${resource.type}", export`, rules, ['complete'])
+  checkKeys(`Resource "${resource.type}", export`, rules, ['complete', 'log'])
   if (!hasTable(resource) || policy?.export === undefined || !Array.isArray(rules.complete ?? []))
     return "export needs an entity and policy.export, and takes a list. Write export: { complete: ['posts'] }."
+  if (rules.log !== undefined && typeof rules.log !== 'boolean')
+    return 'export.log must be true or false.'
+  if (rules.log && !audit) return 'export.log needs a log. Set the audit option.'
   completeEdges(options.orm.em, resource)
+  return undefined
+}
+
+function ownerFault({
+  type,
+  store,
+  relationships,
+  definition: { owner },
+}: Resource): string | undefined {
+  if (owner === undefined) return undefined
+  if (!store)
+    return "owner is for a custom store. Name an entity in its parent's softDelete.cascade."
+  checkKeys(`Resource "${type}", owner`, owner, ['relationship', 'onAnonymize'])
+  const relationship = declared(relationships, owner.relationship)
+  const holdsRow = relationship?.branches.every(
+    ({ link, target }) => link.kind === 'key' && hasTable(target),
+  )
+  if (!holdsRow || relationship?.many)
+    return "owner must name a to-one relationship in which the record holds an entity's id. Write owner: { relationship: 'author' }."
+  if (!store.list || !store.delete)
+    return 'owner needs a store that has list and delete, to find and erase the records of a row.'
+  if (!['keep', 'erase'].includes(owner.onAnonymize ?? 'keep'))
+    return 'owner.onAnonymize must be "keep" or "erase".'
   return undefined
 }
 
@@ -74,7 +101,10 @@ export function checkPrivacy(api: Api): void {
   if (inLog) throw new DefinitionError('The auditLog option', inLog)
   for (const resource of api.registry.resources.values()) {
     const fault =
-      anonymizeFault(api, resource) ?? historyFault(api, resource) ?? exportFault(api, resource)
+      anonymizeFault(api, resource) ??
+      historyFault(api, resource) ??
+      exportFault(api, resource) ??
+      ownerFault(resource)
     if (fault) throw new DefinitionError(`Resource "${resource.type}"`, fault)
   }
 }

@@ -1,5 +1,6 @@
 import type { Call } from '../access/call.js'
 import { findResources } from '../read/run/look-ups.js'
+import { isCaller, mayViewTrashDetails } from '../access/trash-details.js'
 import { mayViewTrash } from '../access/visibility.js'
 import type { Meta } from '../protocol/documents.js'
 import { isTrashedRecord, type LoadedResource, type TableResource } from '../model/model.js'
@@ -44,6 +45,8 @@ export async function trashMeta(
     )
   const ids = trashed.map(({ id }) => id)
   const trashings = await firstTrashings(call, table, ids)
+  if (!(await mayViewTrashDetails(call, resource)))
+    for (const [id, { by }] of trashings) if (!isCaller(call, by)) trashings.delete(id)
   const parents = await hidingParents(call, table, ids)
   const trashedUnderParents = trashed
     .filter(({ id, record }) => parents.has(id) && stateOf(table, record) === 'trashed')

@@ -91,8 +91,9 @@ export class Tab {
 
   /** The counts in the open confirmation. */
   async counts(): Promise<string[]> {
-    await this.dialog.getByRole('list').waitFor()
-    return (await this.dialog.getByRole('listitem').allTextContents()).sort()
+    const list = this.dialog.getByRole('list').first()
+    await list.waitFor()
+    return (await list.getByRole('listitem').allTextContents()).sort()
   }
 
   /** Waits for the notice that starts with this word, and for the table after it. */

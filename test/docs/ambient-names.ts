@@ -32,7 +32,7 @@ export function ambientNames(): string {
     ...values('./entities.js', [...ENTITIES, 'AuditEvent']),
     ...types('./entities.js', ENTITIES),
     `type AuditEvent = import('${PACKAGE}').AuditEntry & { id: string }`,
-    "const users: ReturnType<typeof import('./resources/users.js').defineUsers>",
+    "const users: typeof import('./resources/users.js').users",
     ...['posts', 'comments', 'tags'].flatMap((name) => values(`./resources/${name}.js`, [name])),
     ...values('./resources/rules.js', ['signedIn', 'isStaff', 'isAdmin', 'isAuthorOrStaff']),
     "const app: import('fastify').FastifyInstance",

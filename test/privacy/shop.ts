@@ -184,7 +184,7 @@ export async function openShop(t: HasTeardown, orm: MikroORM, options: Record<st
   const sql = (statement: string): Promise<any[]> => orm.em.getConnection().execute(statement)
   await sql(ROWS)
   const { app, api } = await serve(t, orm, {
-    resources: resources(options),
+    resources: [...resources(options), ...(options.more ?? [])],
     auth: { users: 'customers', protected: { staff: true } },
     audit: Entry,
     ...options.plugin,

@@ -95,11 +95,9 @@ export interface ResourceDescription {
   defaultSort?: string
   /** How many rows one request can look up by id. */
   batchSize: number
-  trash?: { visible: boolean; twoStep: boolean; field?: string }
+  trash?: { visible: boolean; twoStep: boolean; field?: string; hidesDetails?: true }
   /** On bannable accounts: the attributes that show a ban, where there are any. */
   ban?: { at?: string; reason?: string; expiresAt?: string; timed?: boolean }
-  /** The attributes that anonymizing overwrites, of those that the caller sees. */
-  anonymized?: string[]
   /** On the audit log: the attribute for each property that is exposed. */
   audit?: Partial<Record<AuditProperty, string>>
   /** The paths that hold no `:id` take a list of identifiers. */

@@ -40,6 +40,15 @@ export interface Policy<E> {
   forceDelete?: Rule<RecordContext<E>>
   /** Whether the caller sees the trash; `softDelete.scope` says which of its rows. */
   viewTrash?: Rule
+  /**
+   * Whether a caller who sees a row in the trash is told who else trashed it, and why. If not, `by` and `reason` are
+   * null in `meta.trash`, and the bin finds nothing by them. A resource that serves the audit log has its own policy.
+   *
+   * @defaultValue Allowed.
+   * @example
+   * policy: { viewTrash: true, viewTrashDetails: isStaff }
+   */
+  viewTrashDetails?: Rule
   /** Purging over HTTP, of the rows that the caller sees in the trash. */
   purge?: Rule
   /** Exporting a row with its cascade. Setting it mounts the action. */

@@ -15,7 +15,7 @@ import type {
 import type { Inferred, Outlined } from './outline.js'
 import type { SoftDeleteDefinition } from './soft-delete-definition.js'
 import type { Store } from './store.js'
-import type { ExportDefinition, Replacements } from '../privacy.js'
+import type { ExportDefinition, OwnerDefinition, Replacements } from '../privacy.js'
 import type { RouteOptions } from './route-options.js'
 
 export type StandardEndpoint = 'list' | 'show' | 'create' | 'update' | 'delete'
@@ -234,6 +234,14 @@ export interface StoreResourceDefinition<
 > {
   /** Where the records are kept. Each of its methods mounts its routes. */
   store: Store<R>
+  /**
+   * The row that each record belongs to. The record is then in that row's export, and is erased with it.
+   *
+   * @defaultValue None, so no export or erasure reaches the store.
+   * @example
+   * owner: { relationship: 'author', onAnonymize: 'erase' }
+   */
+  owner?: OwnerDefinition<NoInfer<RelationshipName>>
 }
 
 /** A defined resource, for the plugin's `resources` option. As an annotation, it hides the fields from the typed client. */

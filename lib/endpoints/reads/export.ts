@@ -8,6 +8,7 @@ import type { Answer } from '../../definition/answer.js'
 import type { LoadedResource, TableResource } from '../../model/model.js'
 import { NO_RELATED } from '../../model/query.js'
 import type { Table } from '../../model/table.js'
+import { appendixPage, isAppendixCursor } from '../../privacy/export/appendix.js'
 import { exportPage } from '../../privacy/export/page.js'
 import { listDocument, pageAnswer, readResources, selectionOf } from '../documents.js'
 import type { ApiRequest } from '../api-request.js'
@@ -36,7 +37,7 @@ async function itemsOf(
   return ids.flatMap((id) => items.get(id) ?? named.map((resource) => ({ resource, id })))
 }
 
-/** The resource and what cascades from it, table by table, parents first. */
+/** The resource and what cascades from it, table by table, parents first; then the appendix. */
 export async function exportCascade(request: ApiRequest, resource: TableResource): Promise<Answer> {
   const {
     call,
@@ -62,9 +63,23 @@ export async function exportCascade(request: ApiRequest, resource: TableResource
   const size = pageSize(Object.fromEntries(page), 'size', { size: maxSize, maxSize })
   const selection = await selectionOf(request, [])
   const own = await ownRows(call, resource, root.id)
-  const { parts, next } = await exportPage(call, resource, root.id, size, page.get('after'), own)
+  const after = page.get('after')
+  const rows = isAppendixCursor(after)
+    ? undefined
+    : await exportPage(call, resource, root.id, size, after, own)
   const items: Named[] = []
-  for (const { table, ids } of parts) items.push(...(await itemsOf(call, typesIn(table), ids, own)))
+  for (const { table, ids } of rows?.parts ?? [])
+    items.push(...(await itemsOf(call, typesIn(table), ids, own)))
+  const appendix =
+    rows?.next === undefined
+      ? await appendixPage(call, resource, root.id, {
+          room: Math.max(0, size - items.length),
+          cursor: rows ? undefined : after,
+        })
+      : undefined
+  items.push(...(appendix?.items ?? []))
+  const next = rows?.next ?? appendix?.next
+  const meta = appendix?.entries.length ? { log: appendix.entries } : undefined
   const reading = await readResources(request, items, 'with', selection, own)
   const hasMore = next !== undefined
   const links = { first: { size }, next: hasMore ? { after: next, size } : null }
@@ -72,6 +87,6 @@ export async function exportCascade(request: ApiRequest, resource: TableResource
     request,
     listDocument(reading),
     { items: reading.page.items, total: undefined, hasMore },
-    { offset: 0, limit: size, count: false, describe: () => ({ links }) },
+    { offset: 0, limit: size, count: false, describe: () => ({ links, meta }) },
   )
 }

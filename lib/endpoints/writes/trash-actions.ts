@@ -1,4 +1,4 @@
-import { anonymizeResources } from '../../write/actions/anonymizing.js'
+import { anonymizeResources, rehearseAnonymize } from '../../write/actions/anonymizing.js'
 import { banAccount, unbanAccount } from '../../write/actions/banning.js'
 import { actOnMatches } from '../../write/actions/matching.js'
 import { forceDeleteResources, previewDelete } from '../../write/actions/erasing.js'
@@ -43,6 +43,10 @@ const forceDelete: Operation = async (...args) => ({
   counts: await forceDeleteResources(...args),
 })
 const anonymize: Operation = async (...args) => ({ counts: await anonymizeResources(...args) })
+const anonymizeDryRun: Operation = async (call, resource, [named], options) => ({
+  ...(await rehearseAnonymize(call, resource, named as IdentifierInput, options)),
+  dryRun: true,
+})
 const unban: Operation = async (call, accounts, [account], options) =>
   restoreMeta(await unbanAccount(call, accounts, account?.id ?? '', options))
 
@@ -130,10 +134,13 @@ function onMany(operation: Operation, rule: BulkRule): ActionEndpoint {
 
 export const trashOne = onOne(trash)
 export const unbanOne = onOne(unban)
-export const anonymizeOne = onOne(anonymize)
 export const trashMany = onMany(trash, 'trash')
 export const restoreMany = onMany(restore, 'restore')
 export const forceDeleteMany = onMany(forceDelete, 'forceDelete')
+
+export const anonymizeOne: ActionEndpoint = (request, resource) => {
+  return onOne(metaFlag(request.body, 'dryRun') ? anonymizeDryRun : anonymize)(request, resource)
+}
 
 export const banOne: ActionEndpoint = (request, accounts) => {
   const { expiresAt } = parseTopLevel(request.body).meta

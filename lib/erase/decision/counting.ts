@@ -9,6 +9,7 @@ import { and, FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { avoidingJit } from '../../cascade/jit.js'
 import { unmeasured } from '../../cascade/state.js'
 import { addCounts, typeOf } from '../../cascade/tally.js'
+import { countSeen, recordsOfRemoval } from '../owned-records.js'
 import type { RealTable } from './real-tables.js'
 import type { Removal } from './removal.js'
 
@@ -71,7 +72,7 @@ export async function seenInRemoval(call: Call, removal: Removal): Promise<SeenR
   }
 }
 
-/** The rows that the removal would take, as far as the caller may see them. */
+/** The rows and stored records that the removal would take, as far as the caller may see them. */
 export async function countRemoval(call: Call, removal: Removal): Promise<Counts> {
   const counted: [label: string, count: Sql][] = []
   const seenByCaller = await seenInRemoval(call, removal)
@@ -94,5 +95,6 @@ export async function countRemoval(call: Call, removal: Removal): Promise<Counts
   const counts: Counts = {}
   for (const [index, [label]] of counted.entries())
     addCounts(counts, { [label]: numbers[index] ?? 0 })
+  addCounts(counts, await countSeen(call, await recordsOfRemoval(call, removal)))
   return counts
 }

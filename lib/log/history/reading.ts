@@ -109,7 +109,11 @@ async function subjectsOf(
   return subjects
 }
 
-async function loadChanges(call: Call, entries: readonly HistoryEntry[]): Promise<unknown[]> {
+/** Each entry's `changes`, as far as the caller may see them. */
+export async function loadChanges(
+  call: Call,
+  entries: readonly HistoryEntry[],
+): Promise<unknown[]> {
   const mentioned = entries.flatMap((entry) => (entry.changes ? mentionedIn(call.api, entry) : []))
   const sights: Sights = new Map()
   for (const [resource, ids] of idsByType(call.api.registry, mentioned))

@@ -98,9 +98,9 @@ function compileSoftDelete(
         place,
         `softDelete needs its columns. Call softDeletable(${table?.meta.className ?? 'Entity'}) where the entity is defined.`,
       )
-    const stray = (['trash', 'restore', 'forceDelete', 'viewTrash', 'purge'] as const).find(
-      (name) => policy[name] !== undefined,
-    )
+    const stray = (
+      ['trash', 'restore', 'forceDelete', 'viewTrash', 'viewTrashDetails', 'purge'] as const
+    ).find((name) => policy[name] !== undefined)
     if (stray)
       throw new DefinitionError(
         place,

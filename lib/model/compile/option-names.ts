@@ -80,6 +80,7 @@ export const RESOURCE = keysOf<AnyDefinition>({
   history: 0,
   anonymize: 0,
   export: 0,
+  owner: 0,
 })
 export const ATTRIBUTE = keysOf<AttributeDefinition<object>>({
   property: 0,
@@ -140,6 +141,7 @@ export const POLICY = keysOf<Policy<object>>({
   restore: 0,
   forceDelete: 0,
   viewTrash: 0,
+  viewTrashDetails: 0,
   purge: 0,
   export: 0,
   anonymize: 0,

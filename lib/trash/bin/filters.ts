@@ -1,6 +1,7 @@
 // The bin's filters: how they are parsed, and what they ask of one source's rows.
 import type { Call } from '../../access/call.js'
 import { emptyAccess } from '../../access/decide.js'
+import { mayViewTrashDetails } from '../../access/trash-details.js'
 import { isDue } from '../../cascade/retention.js'
 import { isTrashedItself } from '../../cascade/state.js'
 import { goingWithParent } from '../../erase/purge-day.js'
@@ -23,6 +24,8 @@ export interface BinFilters {
   resources: TableResource[]
   /** The ids of actors. */
   by?: string[]
+  /** The types in which `by` finds only what the caller trashed, since other actors are kept from them. */
+  withoutDetails?: TableResource[]
   at: ValueFilter[]
   purgeAt: ValueFilter[]
   /** Rows that the caller sees. A row must be below one of each list. */
@@ -102,6 +105,9 @@ export async function parseBinFilters(
     } else if (field === 'by') {
       requireKeys(given, [1], 'filter[by]')
       filters.by = [...given.values, ...listOf(call, given)]
+      for (const resource of resources)
+        if (!(await mayViewTrashDetails(call, resource)))
+          (filters.withoutDetails ??= []).push(resource)
     } else if (field === 'at' || field === 'purgeAt') {
       requireKeys(given, [1, 2], `filter[${field}] or filter[${field}][operator]`)
       filters[field].push(...parseTime(call, resources[0] as TableResource, given))

@@ -1,8 +1,10 @@
 // The bin's filters that no index on the time can serve: who trashed a row, and what it lies below.
 import type { Call } from '../../access/call.js'
+import { isCaller } from '../../access/trash-details.js'
 import { Closure } from '../../cascade/closure.js'
 import { entryAt, isAbout } from '../../log/subjects.js'
 import { isTrashingOfRow } from '../../log/trashings.js'
+import type { TableResource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { hasAncestor } from '../../sql/ancestors.js'
 import { hasIds } from '../../sql/keys.js'
@@ -45,10 +47,12 @@ function below({ db }: Call, table: Table, top: BinFilters['under'][0]): Narrowi
 /** Undefined when no row of the table can pass. */
 export function narrowingsOf(
   call: Call,
-  table: Table,
-  { by, under }: BinFilters,
+  resource: TableResource,
+  { by, withoutDetails, under }: BinFilters,
 ): Narrowing[] | undefined {
+  const { table } = resource
   const narrowings = under.map((top) => below(call, table, top))
-  if (by) narrowings.push(trashedBy(call, table, by))
+  const actors = withoutDetails?.includes(resource) ? by?.filter((id) => isCaller(call, id)) : by
+  if (actors) narrowings.push(trashedBy(call, table, actors))
   return narrowings.every((each) => each !== undefined) ? narrowings : undefined
 }

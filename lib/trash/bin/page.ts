@@ -37,7 +37,7 @@ function searchOf(call: Call, source: BinSource, query: BinQuery): Search | unde
   const conditions = [source.rows, ...timeConditions(call, source, filters)]
   if (after) conditions.push(isBeyond(source, after, 'after'))
   if (before) conditions.push(isBeyond(source, before, 'before'))
-  const narrowings = narrowingsOf(call, table, filters)
+  const narrowings = narrowingsOf(call, source.resource, filters)
   if (!narrowings || conditions.includes(FALSE)) return undefined
   let from = sql`${db.table(table.meta)} ${raw(ROW)}`
   if (api.audit && source.time?.alias === 'a')

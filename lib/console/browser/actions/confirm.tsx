@@ -17,12 +17,17 @@ export interface Confirmation<Result> extends Attempt {
   button: string
   dangerous: boolean
   needsReason?: boolean
+  /** Who can read the reason, or how long it is kept. */
+  reasonHint?: string
   /** What has to be typed before an action that cannot be undone. */
   phrase?: string
   /** Further controls, below the reason. `run` gets their values. */
   fields?: ComponentChildren
   /** What the action would reach. If it fails or finds a blocker, the action cannot be confirmed. */
-  preview?: { heading: string; load(): Promise<{ items: string[]; blockers?: Blocker[] }> }
+  preview?: {
+    heading: string
+    load(): Promise<{ items: string[]; staying?: string[]; blockers?: Blocker[] }>
+  }
   run(reason: string | undefined, values: FormData): Promise<Result>
   /** Called once the dialog has closed. */
   done(result: Result): unknown
@@ -65,13 +70,13 @@ function Confirm<Result>(props: Confirmation<Result> & { dialog: HTMLDialogEleme
 
   const reach = useLoad(async () => {
     try {
-      const { items = [], blockers = [] } = (await preview?.load()) ?? {}
+      const { items = [], staying, blockers = [] } = (await preview?.load()) ?? {}
       const problems = blockers.map(({ code, detail, ...meta }) => ({ code, detail, meta }))
       if (problems.length > 0) setFailure(await explain(problems, props))
-      return { items, possible: problems.length === 0 }
+      return { items, staying, possible: problems.length === 0 }
     } catch (error) {
       if (dialog.open) await fail(error)
-      return { items: [], possible: false }
+      return { items: [], staying: [], possible: false }
     }
   }, null).value
   const ready = (!preview || reach?.possible) && (!phrase || plain(typed) === plain(phrase))
@@ -104,8 +109,9 @@ function Confirm<Result>(props: Confirmation<Result> & { dialog: HTMLDialogEleme
       <div aria-live="polite">
         {preview && !reach && <p class="counts muted">Counting…</p>}
         {preview && reach?.items[0] && <Reach heading={preview.heading} items={reach.items} />}
+        {reach?.staying?.[0] && <Reach heading="This stays" items={reach.staying} />}
       </div>
-      <Field label={needsReason ? 'Reason' : 'Reason (optional)'}>
+      <Field label={needsReason ? 'Reason' : 'Reason (optional)'} hint={props.reasonHint}>
         {(control) => (
           <input
             {...control}

@@ -11,6 +11,9 @@ import { perform, subject, type Targets } from './targets.js'
 
 type Preview = NonNullable<Confirmation<unknown>['preview']>
 
+export const REASON_STAYS =
+  'This reason stays in the audit log. Put nothing personal in it, such as a name or an email address.'
+
 export function previewOf(
   targets: Targets,
   heading: string,
@@ -38,6 +41,12 @@ async function mayUndo({ resource, rows }: Targets): Promise<boolean> {
   return !found || found.data.filter((row) => may(row, 'restore')).length >= ids.length
 }
 
+function whoReadsReason({ resource }: Targets): string {
+  return resource.trash?.hidesDetails
+    ? 'The reason, and that you trashed it, can be read only by those who may see the details of the trash, or the audit log.'
+    : 'Anyone who sees it in the trash can read the reason, and that you trashed it. That may include its author.'
+}
+
 export function trash(targets: Targets): void {
   const hidden = targets.rows.some(isTrashed)
   confirm({
@@ -47,6 +56,7 @@ export function trash(targets: Targets): void {
     consequence: hidden
       ? 'It is hidden already. Once it is trashed in its own right, it stays in the trash when what hides it comes back.'
       : 'What goes to the trash is hidden, together with everything that depends on it. A restore brings it all back.',
+    reasonHint: whoReadsReason(targets),
     button: 'Move to trash',
     dangerous: false,
     preview: previewOf(targets, 'This will hide', async (preview) => {
@@ -73,6 +83,7 @@ export function forceDelete(targets: Targets): void {
     title: `Delete ${subject(targets)} forever?`,
     consequence:
       'This cannot be undone. Everything that depends on it is erased too, in the trash or not.',
+    reasonHint: REASON_STAYS,
     button: 'Delete forever',
     dangerous: true,
     phrase: phraseFor('delete', targets),

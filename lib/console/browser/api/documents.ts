@@ -8,6 +8,14 @@ export interface Identifier {
 
 export type Counts = Record<string, number>
 
+export interface AnonymizePreview {
+  counts: Counts
+  fields: string[]
+  otherFields: number
+  kept: Counts
+  log?: { clearsReasons: boolean; entries?: Counts; reasonsGiven?: number; runningBans?: number }
+}
+
 export interface HidingParent {
   type: string
   /** Null when the caller may not see it. */
