@@ -68,7 +68,7 @@ export class Returning {
     const db = (this.db = closure.db)
     this.closure = closure.withColumns((table) => ({
       may_return: this.mayReturn(table),
-      stays_trashed: and([isTrashedItself(table, ROW), sql`not ${this.isRestored(table)}`]),
+      stays_trashed: this.staysTrashed(table),
       is_banned: this.staysBanned(table),
       ...parentColumns(db, table),
     }))
@@ -123,7 +123,15 @@ export class Returning {
   }
 
   private mayReturn(table: Table): Sql {
-    return or([isInherited(table, ROW), and([this.isRestored(table), isHidden(table, ROW)])])
+    const restored = this.isRestored(table)
+    const inherited = isInherited(table, ROW)
+    return restored === FALSE ? inherited : or([inherited, and([restored, isHidden(table, ROW)])])
+  }
+
+  private staysTrashed(table: Table): Sql {
+    const restored = this.isRestored(table)
+    const trashed = isTrashedItself(table, ROW)
+    return restored === FALSE ? trashed : and([trashed, sql`not ${restored}`])
   }
 
   /** Defines, for each parent table, the set of those parents that hide their children whatever comes back. */
