@@ -40,7 +40,7 @@ async function mendHolder(
   const { rows } = await db.run(sql`select ${column}::text from ${row} where ${isRow}`)
   const text = rows[0]?.[0]
   if (typeof text !== 'string') return
-  const stored = parseExactly(text) ?? JSON.parse(text)
+  const stored: unknown = parseExactly(text) ?? JSON.parse(text)
   const mended = stringifyExactly(withDigits(stored, digitsFor(holder, digits)))
   if (mended !== stringifyExactly(stored))
     await db.run(sql`update ${row} set ${column} = ${mended}::text::json where ${isRow}`)
