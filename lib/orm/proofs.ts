@@ -60,7 +60,9 @@ const reachesEntityState: Proof = (em, entities) => {
   // A trash takes the entity off this queue. If that were a copy, the row would be deleted for good.
   const sharesQueue =
     queuesOf(unitOfWork).removed.delete(entity) && !queuesOf(unitOfWork).removed.has(entity)
-  return sharesSnapshot && sharesQueue && isManaged(entity) && metaOf(entity) === meta
+  // Another ORM with the same entities gives their prototypes its own copy of the metadata.
+  const knowsEntity = isManaged(entity) && metaOf(entity).className === meta.className
+  return sharesSnapshot && sharesQueue && knowsEntity
 }
 
 const PROOFS: Record<string, Proof> = {

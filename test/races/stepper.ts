@@ -32,9 +32,8 @@ export class Stepper<Result> {
   }
 
   before(text: string, backend: number): Promise<void> | undefined {
-    // The look at how long the operation has waited comes from another connection.
-    if (text.includes('pg_stat_activity')) return undefined
-    this.backend = backend
+    // Only a statement that can wait tells the operation's connection. The plugin also uses others, to look at waits.
+    if (STEP.test(text) || text.includes('pg_advisory')) this.backend = backend
     if (!STEP.test(text)) return undefined
     const isDue = this.stopAt === 'commit' ? /^commit/i.test(text) : this.steps++ === this.stopAt
     if (!isDue) return undefined

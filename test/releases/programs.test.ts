@@ -24,7 +24,7 @@ for (const release of RELEASES) {
 
     // An early release has only some of them.
     for (const file of TESTS_OF_THE_EXAMPLE.filter((each) => existsSync(join(cwd, each)))) {
-      await t.spawn(process.execPath, ['--import=tsx', file], { cwd }, file)
+      await t.spawn(process.execPath, ['--import=tsx', file], { cwd, timeout: 600_000 }, file)
     }
   })
 }
