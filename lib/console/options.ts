@@ -1,19 +1,38 @@
 import { checkKeys, DefinitionError, keysOf } from '../definition/definition-error.js'
 
 export interface ConsoleOptions {
-  /** The whole prefix of the API to serve, when there are several. Default: the first registered. */
+  /**
+   * The whole prefix of the API to serve, when there are several. Default: the first registered.
+   *
+   * @example
+   * prefix: '/api/v2'
+   */
   prefix?: string
   /**
    * Where the sign-in form posts `{ email, password }` as JSON; the answer carries `token`.
-   * A path from the root, or an absolute URL. Without it, staff paste a token.
+   * A path from the root, or an absolute URL. Without it, staff paste a token. Default: none.
+   *
+   * @example
+   * loginUrl: '/auth/login'
    */
   loginUrl?: string
-  /** The name of the member that goes with `password`, and its label. Default `email`. */
+  /**
+   * The name of the member that goes with `password`, and its label. Default `email`.
+   *
+   * @example
+   * loginField: 'username'
+   */
   loginField?: string
-  /** The heading and the page's title. Default `Moderation`. */
+  /**
+   * The heading and the page's title. Default `Moderation`.
+   *
+   * @example
+   * title: 'Support desk'
+   */
   title?: string
   /**
    * By type: the attribute that names a row, and the filterable text that a search looks in. Names are as on the wire.
+   * Default: each type's own defaults.
    *
    * @example
    * resources: { orders: { title: 'number', search: ['number', 'customer.name'] } }

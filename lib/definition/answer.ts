@@ -2,15 +2,40 @@ import type { Document, DocumentJson, Links, Meta } from '../protocol/documents.
 import type { Id, ResourceRef } from './context.js'
 
 export interface AnswerOptions {
-  /** Replaces the helper's own. */
+  /**
+   * Replaces the helper's own. Default: the helper's.
+   *
+   * @example
+   * respond.meta({ queued: true }, { status: 202 })
+   */
   status?: number
-  /** Further response headers. */
+  /**
+   * Further response headers. Default: none.
+   *
+   * @example
+   * respond.data('posts', post, { headers: { 'cache-control': 'no-store' } })
+   */
   headers?: Record<string, string>
-  /** Further top-level links. */
+  /**
+   * Further top-level links. Default: none.
+   *
+   * @example
+   * respond.data('posts', post, { links: { describedby: '/api/openapi.json' } })
+   */
   links?: Links
-  /** Further top-level meta. */
+  /**
+   * Further top-level meta. Default: none.
+   *
+   * @example
+   * respond.data('posts', post, { meta: { published: true } })
+   */
   meta?: Meta
-  /** The document's `jsonapi` member. */
+  /**
+   * The document's `jsonapi` member. Default: the API's.
+   *
+   * @example
+   * respond.data('posts', post, { jsonapi: { version: '1.1' } })
+   */
   jsonapi?: Document['jsonapi']
 }
 

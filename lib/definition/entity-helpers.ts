@@ -27,15 +27,40 @@ export interface TrashStorage {
 
 /** The properties that hold a ban. */
 export interface BanStorage {
-  /** When the ban began; null when there is none. Default `bannedAt`. */
+  /**
+   * When the ban began; null when there is none. Default `bannedAt`.
+   *
+   * @example
+   * bannable(User, { at: 'suspendedAt' })
+   */
   at: string
-  /** The moderator's id, as text. Default `bannedBy`. */
+  /**
+   * The moderator's id, as text. Default `bannedBy`.
+   *
+   * @example
+   * bannable(User, { by: 'suspendedBy' })
+   */
   by: string
-  /** Why. Default `banReason`. */
+  /**
+   * Why. Default `banReason`.
+   *
+   * @example
+   * bannable(User, { reason: 'suspensionNote' })
+   */
   reason: string
-  /** When tokens were last revoked, or the last lifted ban began. Default `tokensRevokedAt`. */
+  /**
+   * When tokens were last revoked, or the last lifted ban began. Default `tokensRevokedAt`.
+   *
+   * @example
+   * bannable(User, { revokedAt: 'signedOutAt' })
+   */
   revokedAt: string
-  /** Naming it, as `banExpiresAt` for one, turns timed bans on. Default: none. */
+  /**
+   * Naming it, as `banExpiresAt` for one, turns timed bans on. Default: none.
+   *
+   * @example
+   * bannable(User, { expiresAt: 'banExpiresAt' })
+   */
   expiresAt?: string
 }
 
@@ -57,28 +82,66 @@ function liveCondition(meta: EntityMetadata, column: string): string {
 }
 
 export interface SoftDeletableOptions<E> {
-  /** Default `deletedAt`, or `isDeleted` for a boolean. It is added unless the entity declares it. */
+  /**
+   * Default `deletedAt`, or `isDeleted` for a boolean. It is added unless the entity declares it.
+   *
+   * @example
+   * softDeletable(Review, { property: 'archivedAt' })
+   */
   property?: string
-  /** The added property's column. Default: by the ORM's naming strategy. */
+  /**
+   * The added property's column. Default: by the ORM's naming strategy.
+   *
+   * @example
+   * softDeletable(Post, { column: 'discarded_at' })
+   */
   column?: string
-  /** A boolean column that is never null, in place of a date. It has no time, so it can have no retention. */
+  /**
+   * A boolean column that is never null, in place of a date. It has no time, so it can have no retention.
+   * Default false.
+   *
+   * @example
+   * softDeletable(List, { boolean: true })
+   */
   boolean?: boolean
   /**
    * The to-one relations through which a cascade reaches this entity. It adds the marker column, and an index on each
    * relation. It declares no cascade: do that in `softDelete.cascade` of the parent's resource. Default: none.
+   *
+   * @example
+   * softDeletable(Comment, { parents: ['post', 'author'] })
    */
   parents?: readonly Property<E>[]
   /**
    * The boolean that says a row is hidden by inheritance. Default `deletedByCascade`. It is `hidden`, so it stays out
    * of the JSON that your own routes make.
+   *
+   * @example
+   * softDeletable(Comment, { parents: ['post'], marker: { property: 'hiddenByParent' } })
    */
   marker?: {
-    /** It is added unless the entity declares it. */
+    /**
+     * It is added unless the entity declares it. Default: `deletedByCascade`.
+     *
+     * @example
+     * marker: { property: 'hiddenByParent' }
+     */
     property?: string
-    /** Default: by the ORM's naming strategy. */
+    /**
+     * Default: by the ORM's naming strategy.
+     *
+     * @example
+     * marker: { column: 'hidden_by_parent' }
+     */
     column?: string
   }
-  /** False adds no index. An abstract base needs that, since its subclasses would share the indexes' names. */
+  /**
+   * False adds no index. An abstract base needs that, since its subclasses would share the indexes' names.
+   * Default true.
+   *
+   * @example
+   * softDeletable(BaseEntity, { indexes: false })
+   */
   indexes?: boolean
 }
 

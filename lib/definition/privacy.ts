@@ -15,13 +15,17 @@ export interface ExportDefinition<RelationshipName extends string = string> {
   /**
    * Cascading relationships whose members are exported whatever the read policy, the scopes and the trash say. Rows
    * further down, such as other people's replies, are not added. Field visibility and your ORM filters still apply.
+   * Default: none.
+   *
+   * @example
+   * export: { complete: ['posts', 'comments'] }
    */
   complete?: readonly RelationshipName[]
   /**
    * Adds what the audit log says about the row itself, as `meta.log` of the last pages: its edits, its stays in the
    * trash and its bans. The caller needs no access to the log, and no actor is named.
+   * Default false.
    *
-   * @defaultValue `false`
    * @example
    * export: { log: true }
    */
@@ -30,12 +34,17 @@ export interface ExportDefinition<RelationshipName extends string = string> {
 
 /** Whose a custom store's records are. The store needs `list` and `delete`. */
 export interface OwnerDefinition<RelationshipName extends string = string> {
-  /** A to-one relationship in which the record holds the id of an entity. */
+  /**
+   * A to-one relationship in which the record holds the id of an entity.
+   *
+   * @example
+   * owner: { relationship: 'author' }
+   */
   relationship: RelationshipName
   /**
    * What becomes of a record when its owner is anonymized.
+   * Default `'keep'`.
    *
-   * @defaultValue `'keep'`
    * @example
    * owner: { relationship: 'author', onAnonymize: 'erase' }
    */
@@ -70,12 +79,18 @@ export interface AuditLogOptions {
    * A force delete, purge or anonymize clears the earlier reasons and values of its rows and their cascades, the
    * reasons that an erased user gave anywhere, and an anonymized account's ban reason. Who did what when stays, with
    * the counts, the fields' names and the erasure's own reason. The role needs `UPDATE` on the log. Without `changes:
-   * true`, index `actor_id` yourself, or erasing a user reads the whole log.
+   * true`, index `actor_id` yourself, or erasing a user reads the whole log. Default false.
+   *
+   * @example
+   * auditLog: { clearOnErasure: true }
    */
   clearOnErasure?: boolean
   /**
    * Days before the purge timer, or a `purge()` without `resources`, drops an entry, unless a row in the trash or a
    * ban still needs it. The role needs `DELETE` on the log. Default: never.
+   *
+   * @example
+   * auditLog: { retentionDays: 730 }
    */
   retentionDays?: number
 }

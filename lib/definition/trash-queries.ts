@@ -72,7 +72,12 @@ export function onlyTrashed<E extends object, const Options extends object = obj
   return withTrashed(entity, { $and: [condition, trashed] } as FilterQuery<E>, options)
 }
 
-/** Whether a loaded entity is in the trash, in its own right or by inheritance. */
+/**
+ * Whether a loaded entity is in the trash, in its own right or by inheritance.
+ *
+ * @example
+ * if (isTrashed(post)) showRestoreButton()
+ */
 export function isTrashed(entity: object): boolean {
   const meta = entity && metaOf(entity)
   if (!meta)

@@ -47,7 +47,12 @@ export async function rejectBanned(
 }
 
 export interface ErrorHandlerOptions {
-  /** Which requests get a JSON:API error. Default `'accepted'`: those whose Accept header names it, and those under an API's prefix. */
+  /**
+   * Which requests get a JSON:API error. Default `'accepted'`: those whose Accept header names it, and those under an API's prefix.
+   *
+   * @example
+   * errorHandler({ when: (request) => request.url.startsWith('/auth/') })
+   */
   when?: 'accepted' | 'always' | ((request: FastifyRequest, error: unknown) => boolean)
 }
 

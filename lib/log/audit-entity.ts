@@ -44,24 +44,50 @@ function mark(name: string): object {
 }
 
 export interface AuditEntityOptions {
-  /** Default `AuditEvent`. */
+  /**
+   * Default `AuditEvent`.
+   *
+   * @example
+   * defineAuditEntity({ name: 'ModerationEvent' })
+   */
   name?: string
-  /** Default `audit_events`. */
+  /**
+   * Default `audit_events`.
+   *
+   * @example
+   * defineAuditEntity({ tableName: 'moderation_events' })
+   */
   tableName?: string
-  /** `'*'` for a log in each tenant's schema. */
+  /**
+   * `'*'` for a log in each tenant's schema. Default: the ORM's schema.
+   *
+   * @example
+   * defineAuditEntity({ schema: '*' })
+   */
   schema?: string
   /**
    * Adds the column `tenant`, and shows each tenant its own entries only. `'schema'` takes the EntityManager's schema
    * for the tenant; a function names the tenant that one works for. The ORM filter `auditTenant` does that, for your
-   * `em.find` too; lift it with `filters: { auditTenant: false }`.
+   * `em.find` too; lift it with `filters: { auditTenant: false }`. Default: no tenants.
    *
    * @example
    * defineAuditEntity({ tenant: (em) => em.getFilterParams('tenant')?.id })
    */
   tenant?: 'schema' | ((em: EntityManager) => Id | null | undefined)
-  /** The property in which rows name their tenant. It decides for the entities that have it, so a job for all tenants logs to each. */
+  /**
+   * The property in which rows name their tenant. It decides for the entities that have it, so a job for all tenants logs to each.
+   * Default: none.
+   *
+   * @example
+   * defineAuditEntity({ tenant: (em) => em.getFilterParams('tenant')?.id, tenantProperty: 'team' })
+   */
   tenantProperty?: string
-  /** Adds the column `changes`, which resources with `history` need, and an index on the actor. */
+  /**
+   * Adds the column `changes`, which resources with `history` need, and an index on the actor. Default false.
+   *
+   * @example
+   * defineAuditEntity({ changes: true })
+   */
   changes?: boolean
   /**
    * Gives every logged request and service call an id, and mounts `POST /changes/:id/-actions/undo`. It adds the

@@ -27,11 +27,26 @@ export interface OpenApiDocument {
 }
 
 export interface OpenApiOptions {
-  /** Which registration to describe, by its whole prefix. Default: the first. */
+  /**
+   * Which registration to describe, by its whole prefix. Default: the first.
+   *
+   * @example
+   * prefix: '/api/v2'
+   */
   prefix?: string
-  /** OpenAPI's info object. Default: the title "API" and the version "1.0.0". */
+  /**
+   * OpenAPI's info object. Default: the title "API" and the version "1.0.0".
+   *
+   * @example
+   * info: { title: 'Blog', version: '2.4.0' }
+   */
   info?: Partial<OpenApiDocument['info']>
-  /** The ways to sign in, by name. Default: none without `auth`; else `BearerAuth`, or the HTTP scheme of `auth.challenge`. */
+  /**
+   * The ways to sign in, by name. Default: none without `auth`; else `BearerAuth`, or the HTTP scheme of `auth.challenge`.
+   *
+   * @example
+   * securitySchemes: { Session: { type: 'apiKey', in: 'cookie', name: 'session' } }
+   */
   securitySchemes?: Record<string, object>
   /**
    * Describes filters and fieldsets as nested parameters, in place of one parameter for each. Set it to keep a
@@ -41,9 +56,19 @@ export interface OpenApiOptions {
    * compact: true // 'filter[title]': { contains: 'a' }, where otherwise 'filter[title][contains]': 'a'
    */
   compact?: boolean
-  /** Changes the served document in place, once. */
+  /**
+   * Changes the served document in place, once. Default: none.
+   *
+   * @example
+   * amend: (document) => document.servers.push({ url: 'https://staging.example.com/api' })
+   */
   amend?: (document: OpenApiDocument) => unknown
-  /** Fastify hooks and config for the description's route. Default: the API's own `route` option. */
+  /**
+   * Fastify hooks and config for the description's route. Default: the API's own `route` option.
+   *
+   * @example
+   * route: { onRequest: requireStaff }
+   */
   route?: RouteOptions
 }
 

@@ -20,11 +20,26 @@ export interface TestResponse {
 }
 
 export interface TestClientOptions {
-  /** Which registration to call. Default: the first. */
+  /**
+   * Which registration to call. Default: the first.
+   *
+   * @example
+   * testClient(app, { prefix: '/api/v2' })
+   */
   prefix?: string
-  /** The headers that sign a user in. Default: a token from the app's @fastify/jwt. */
+  /**
+   * The headers that sign a user in. Default: a token from the app's @fastify/jwt.
+   *
+   * @example
+   * testClient(app, { authenticate: (user) => ({ cookie: sessionCookieOf(user) }) })
+   */
   authenticate?: (user: object) => Awaitable<Headers>
-  /** Sees every response. */
+  /**
+   * Sees every response. Default: none.
+   *
+   * @example
+   * testClient(app, { onResponse: ({ statusCode }) => statuses.add(statusCode) })
+   */
   onResponse?: (response: TestResponse) => void
 }
 

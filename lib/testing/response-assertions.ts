@@ -66,7 +66,12 @@ function outcome({ statusCode, document: { errors } }: TestResponse, rest: objec
 
 const describe = ({ method, url }: TestResponse): string => `${method} ${url}`
 
-/** 200 with this one resource, or with null. */
+/**
+ * 200 with this one resource, or with null.
+ *
+ * @example
+ * assertFetchedOne(t, await api.get('/posts/1'), { type: 'posts', id: 1 })
+ */
 export function assertFetchedOne(
   t: Tap,
   response: TestResponse,
@@ -80,7 +85,12 @@ export function assertFetchedOne(
   )
 }
 
-/** 200 with exactly these resources, in this order. */
+/**
+ * 200 with exactly these resources, in this order.
+ *
+ * @example
+ * assertFetchedMany(t, await api.get('/posts'), [{ type: 'posts', id: 1 }])
+ */
 export function assertFetchedMany(
   t: Tap,
   response: TestResponse,
@@ -97,7 +107,12 @@ export function assertFetchedMany(
   )
 }
 
-/** Exactly these resources are included, in any order. */
+/**
+ * Exactly these resources are included, in any order.
+ *
+ * @example
+ * assertIncluded(t, await api.get('/posts/1?include=author'), [{ type: 'users', id: 7 }])
+ */
 export function assertIncluded(
   t: Tap,
   response: TestResponse,
@@ -116,7 +131,12 @@ export function assertIncluded(
   )
 }
 
-/** 201 with the resource and its Location. Returns the new id, which is empty when the assertion fails for want of one. */
+/**
+ * 201 with the resource and its Location. Returns the new id, which is empty when the assertion fails for want of one.
+ *
+ * @example
+ * const id = assertCreated(t, await api.create('tags', { attributes }), { type: 'tags', attributes })
+ */
 export function assertCreated(t: Tap, response: TestResponse, expected: ExpectedResource): string {
   const data = response.document.data as ResourceObject | null | undefined
   const id = data?.id ?? ''
@@ -130,7 +150,12 @@ export function assertCreated(t: Tap, response: TestResponse, expected: Expected
   return id
 }
 
-/** The response has this status, and an error with the given code, pointer and parameter. */
+/**
+ * The response has this status, and an error with the given code, pointer and parameter.
+ *
+ * @example
+ * assertError(t, await api.get('/posts/999'), { status: 404, code: 'resource-not-found' })
+ */
 export function assertError(
   t: Tap,
   response: TestResponse,

@@ -52,7 +52,12 @@ async function expectState(
   )
 }
 
-/** The row is in the trash, in its own right or by inheritance. */
+/**
+ * The row is in the trash, in its own right or by inheritance.
+ *
+ * @example
+ * await assertSoftDeleted(t, api, 'posts', 7)
+ */
 export function assertSoftDeleted(
   t: Tap,
   client: TestClient,
@@ -62,7 +67,12 @@ export function assertSoftDeleted(
   return expectState(reporter(t, assertSoftDeleted), client, resource, subject, 'soft-deleted')
 }
 
-/** The row exists and is live. */
+/**
+ * The row exists and is live.
+ *
+ * @example
+ * await assertNotSoftDeleted(t, api, 'posts', 7)
+ */
 export function assertNotSoftDeleted(
   t: Tap,
   client: TestClient,
@@ -72,7 +82,12 @@ export function assertNotSoftDeleted(
   return expectState(reporter(t, assertNotSoftDeleted), client, resource, subject, 'live')
 }
 
-/** The row exists, live or trashed. */
+/**
+ * The row exists, live or trashed.
+ *
+ * @example
+ * await assertExists(t, api, 'posts', 7)
+ */
 export function assertExists(
   t: Tap,
   client: TestClient,
@@ -82,7 +97,12 @@ export function assertExists(
   return expectState(reporter(t, assertExists), client, resource, subject, 'stored')
 }
 
-/** The row is gone for good. */
+/**
+ * The row is gone for good.
+ *
+ * @example
+ * await assertMissing(t, api, 'posts', 7)
+ */
 export function assertMissing(
   t: Tap,
   client: TestClient,

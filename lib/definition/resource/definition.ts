@@ -40,13 +40,31 @@ export interface PageDefinition {
    *
    * Of a sort value over 200 characters, a cursor holds the start, and one more statement reads the rest. If that row
    * has changed since, rows that share the start may be repeated or skipped.
+   *
+   * @example
+   * page: { strategy: 'cursor' }
    */
   strategy?: 'number' | 'offset' | 'cursor' | PageStrategy
-  /** Default 20. */
+  /**
+   * Default 20.
+   *
+   * @example
+   * page: { size: 50 }
+   */
   size?: number
-  /** Default: the API's `limits.pageSize`. */
+  /**
+   * Default: the API's `limits.pageSize`.
+   *
+   * @example
+   * page: { maxSize: 500 }
+   */
   maxSize?: number
-  /** False leaves out `meta.total` and the `last` link, which saves reading every matching row. Default true. */
+  /**
+   * False leaves out `meta.total` and the `last` link, which saves reading every matching row. Default true.
+   *
+   * @example
+   * page: { count: false }
+   */
   count?: boolean
 }
 
@@ -55,9 +73,17 @@ export interface FilterDefinition<Where> {
    * Gets the parameter's text, and returns a condition, true for all rows or false for none. It runs once for each
    * repetition of the parameter, and any one may match. A value that PostgreSQL refuses is 400; throw a `JsonApiError`
    * for a message of your own.
+   *
+   * @example
+   * filters: { year: { where: (year) => ({ slug: { $like: `${Number(year)}-%` } }) } }
    */
   where: (value: string, context: Context) => Awaitable<Where | boolean>
-  /** Makes the list answer with the first match or null, without pages. Inside a group it has no effect. */
+  /**
+   * Makes the list answer with the first match or null, without pages. Inside a group it has no effect. Default false.
+   *
+   * @example
+   * filters: { slug: { where: (slug) => ({ slug }), singular: true } }
+   */
   singular?: boolean
 }
 
@@ -66,6 +92,15 @@ type CountedRows = Readonly<Record<string, unknown>>
 /** SQL text, or text with a `?` for each of its `params`. */
 export type SortSql = string | { sql: string; params?: readonly unknown[] }
 
+/**
+ * A sort of your own, for a resource's `sorts`.
+ *
+ * @example
+ * sorts: {
+ *   popularity: { count: 'comments' },
+ *   mine: { sql: (alias, { user }) => ({ sql: `${alias}.author_id = ?`, params: [user?.id ?? null] }) },
+ * }
+ */
 export type SortDefinition<E, RelationshipName extends string = string> =
   /** A property that need not be an attribute. */
   | { property: Property<E> }
@@ -76,9 +111,6 @@ export type SortDefinition<E, RelationshipName extends string = string> =
     }
   /**
    * An SQL expression over the table's alias. Never write a client's text into it: pass values as `params`.
-   *
-   * @example
-   * sql: (alias, { user }) => ({ sql: `${alias}.author_id = ?`, params: [user?.id ?? null] })
    */
   | { sql: (alias: string, context: Context) => Awaitable<SortSql> }
 
@@ -89,61 +121,151 @@ interface CommonDefinition<
   RelationshipName extends string,
   Bodies,
 > {
-  /** The JSON:API type, such as `posts`. */
+  /**
+   * The JSON:API type, such as `posts`.
+   *
+   * @example
+   * type: 'posts'
+   */
   type: string
-  /** The URL segment. Default: the type. */
+  /**
+   * The URL segment. Default: the type.
+   *
+   * @example
+   * path: 'articles' // GET /articles
+   */
   path?: string
-  /** Rules for the id, which is the primary key, whatever its property is called. */
+  /**
+   * Rules for the id, which is the primary key, whatever its property is called.
+   * Default: the server makes the id, and lists can be sorted by it.
+   *
+   * @example
+   * id: { clientGenerated: true }
+   */
   id?: {
-    /** What the whole id must match; any other is 404. Default: the API's `idPattern`. */
+    /**
+     * What the whole id must match; any other is 404. Default: the API's `idPattern`.
+     *
+     * @example
+     * id: { pattern: /[a-z0-9-]{1,80}/ }
+     */
     pattern?: RegExp
     /**
      * Accepts an id in a create, which is otherwise 403. A malformed one is 422, and a taken one 409. It is required
      * if nothing else supplies the key. An integer does not advance the column's sequence, so prefer UUIDs.
+     * Default false.
+     *
+     * @example
+     * id: { clientGenerated: true }
      */
     clientGenerated?: boolean
-    /** Default true. False refuses `sort=id`; the id still breaks ties. */
+    /**
+     * Default true. False refuses `sort=id`; the id still breaks ties.
+     *
+     * @example
+     * id: { sortable: false }
+     */
     sortable?: boolean
   }
-  /** The values that the API shows, by name. Each is read-only until it is `writable`. */
+  /**
+   * The values that the API shows, by name. Each is read-only until it is `writable`. Default: none.
+   *
+   * @example
+   * attributes: { title: { writable: true, filterable: true }, createdAt: {} }
+   */
   attributes?: Attributes<NoInfer<E>, AttributeName>
-  /** The links to other resources, by name. Each is read-only until it is `writable`. */
+  /**
+   * The links to other resources, by name. Each is read-only until it is `writable`. Default: none.
+   *
+   * @example
+   * relationships: { author: { type: 'users', includable: true } }
+   */
   relationships?: Relationships<NoInfer<E>, RelationshipName>
   /**
    * The rows that exist for this caller, on every path: a MikroORM condition, true for all or false for none. Anything
    * else is a 500. It is not inherited by related resources, and never kept for another request. In a custom store it
-   * is a test on a record.
+   * is a test on a record. Default: all rows.
+   *
+   * @example
+   * scope: (context) => isStaff(context) || { publishedAt: { $ne: null } }
    */
   scope?: Scope<Where>
-  /** Who may do what. Whatever is not set is denied: 401 for a guest, 403 for a user. */
+  /**
+   * Who may do what. Whatever is not set is denied: 401 for a guest, 403 for a user. Default: nothing is allowed.
+   *
+   * @example
+   * policy: { read: true, create: signedIn, update: isAuthorOrStaff }
+   */
   policy?: Policy<NoInfer<E>>
   /**
    * Filters of your own, as `filter[name]`. Each takes no operator, and replaces a field's filter or a group of that
-   * name.
+   * name. Default: none.
+   *
+   * @example
+   * filters: { drafts: { where: (value) => value !== 'true' || { publishedAt: null } } }
    */
   filters?: Readonly<Record<string, FilterDefinition<Where>>>
   /**
    * Sorts of your own, by name. No index serves a count or a sort through a to-one. Like `filters` and `defaultSort`,
-   * they ignore `visible`.
+   * they ignore `visible`. Default: none.
+   *
+   * @example
+   * sorts: { popularity: { count: 'comments' } }
    */
   sorts?: Readonly<Record<string, SortDefinition<NoInfer<E>, NoInfer<RelationshipName>>>>
-  /** As in the `sort` parameter. Default: the entity's `orderBy` on MikroORM 7, and then by id. */
+  /**
+   * As in the `sort` parameter. Default: the entity's `orderBy` on MikroORM 7, and then by id.
+   *
+   * @example
+   * defaultSort: '-createdAt'
+   */
   defaultSort?: string
-  /** Narrows what `includable` allows, for requests whose primary type is this one. */
+  /**
+   * Narrows what `includable` allows, for requests whose primary type is this one.
+   * Default: every includable path, up to `limits.includeDepth`.
+   *
+   * @example
+   * include: { paths: ['author', 'comments.author'] }
+   */
   include?: {
-    /** Only these paths, and their beginnings. */
+    /**
+     * Only these paths, and their beginnings. Default: all.
+     *
+     * @example
+     * include: { paths: ['comments.author'] }
+     */
     paths?: readonly string[]
-    /** For a request without `include`, as far as the caller may follow them. An empty `include=` turns them off. */
+    /**
+     * For a request without `include`, as far as the caller may follow them. An empty `include=` turns them off.
+     * Default: none.
+     *
+     * @example
+     * include: { default: ['author'] }
+     */
     default?: readonly string[]
-    /** Replaces `limits.includeDepth`. */
+    /**
+     * Replaces `limits.includeDepth`. Default: that limit.
+     *
+     * @example
+     * include: { maxDepth: 1 }
+     */
     maxDepth?: number
   }
-  /** How lists are paged. False answers a list whole, up to the API's `limits.resources`. */
+  /**
+   * How lists are paged. False answers a list whole, up to the API's `limits.resources`.
+   * Default 20 to a page, by number or by offset.
+   *
+   * @example
+   * page: { strategy: 'cursor', size: 50 }
+   */
   page?: PageDefinition | false
   /**
    * Checks the resource as a whole, once each value is well formed, and returns messages by field name. `values` are
    * as they will be, so on update omitted fields have their present values. Relationships are identifiers; a read-only
-   * to-many is there only if it has `linkage`.
+   * to-many is there only if it has `linkage`. Default: none.
+   *
+   * @example
+   * validate: ({ min, max }) => (Number(min) > Number(max) ? { max: 'must not be below min' } : undefined)
    */
   validate?: (
     values: Values<NoInfer<E>>,
@@ -159,22 +281,63 @@ interface CommonDefinition<
    * factory: ({ values }) => new Box(values.width, values.owner)
    */
   factory?: (context: Context & { values: Readonly<NoInfer<E>> }) => Awaitable<NoInfer<E>>
-  /** Returns a resource object's `meta`. */
+  /**
+   * Returns a resource object's `meta`. Default: none.
+   *
+   * @example
+   * meta: ({ record, user }) => ({ mine: record.author.id === user?.id })
+   */
   meta?: (context: RecordContext<NoInfer<E>>) => Meta | undefined
   /**
    * Callbacks around reads, writes, trashes and bans. They may run again after a deadlock, so keep side effects in
-   * `afterCommit`.
+   * `afterCommit`. Default: none.
+   *
+   * @example
+   * hooks: { afterCreate: ({ entity, afterCommit }) => afterCommit(() => notify(entity.id)) }
    */
   hooks?: Hooks<NoInfer<E>>
-  /** Routes of your own, by name. One with the name and the `on` of a built-in action replaces it. */
+  /**
+   * Routes of your own, by name. One with the name and the `on` of a built-in action replaces it. Default: none.
+   *
+   * @example
+   * actions: {
+   *   publish: {
+   *     on: 'resource',
+   *     policy: isAuthorOrStaff,
+   *     handler: ({ entity }) => void (entity.publishedAt = new Date()),
+   *   },
+   * }
+   */
   actions?: Actions<NoInfer<E>, Bodies>
-  /** Replace standard endpoints. No policy guards a handler itself: they apply inside `standard` and `operations`. */
+  /**
+   * Replace standard endpoints. No policy guards a handler itself: they apply inside `standard` and `operations`.
+   * Default: none.
+   *
+   * @example
+   * handlers: { list: (context, standard) => timed('list', standard) }
+   */
   handlers?: Partial<Record<StandardEndpoint, Handler>>
-  /** Mounts these routes alone. A missing method is 405, but a missing update is 403, as JSON:API demands. */
+  /**
+   * Mounts these routes alone. A missing method is 405, but a missing update is 403, as JSON:API demands.
+   * Default: all routes.
+   *
+   * @example
+   * only: ['list', 'show']
+   */
   only?: readonly (StandardEndpoint | BuiltInAction)[]
-  /** Mounts all routes but these. It removes routes, not abilities: `context.operations` ignores it. */
+  /**
+   * Mounts all routes but these. It removes routes, not abilities: `context.operations` ignores it. Default: none.
+   *
+   * @example
+   * except: ['force-delete']
+   */
   except?: readonly (StandardEndpoint | BuiltInAction)[]
-  /** Mounts nothing that writes, on its relationships either, apart from custom actions. */
+  /**
+   * Mounts nothing that writes, on its relationships either, apart from custom actions. Default false.
+   *
+   * @example
+   * readOnly: true
+   */
   readOnly?: boolean
   /**
    * Logs each create and update with the old and new values. It needs `defineAuditEntity({ changes: true })`.
@@ -183,9 +346,19 @@ interface CommonDefinition<
    * did, for which it reads the row before and after. Your other flushes and SQL are not logged. A field that is
    * write-only, has a `load`, or has a `get` that uses its context is logged by name alone; one with a serializer, as
    * serialized. Derived fields, versions and what `onUpdate` sets are left out.
+   *
+   * Default false.
+   *
+   * @example
+   * history: true
    */
   history?: boolean
-  /** Fastify hooks and route config for this resource's routes, on top of the API's. */
+  /**
+   * Fastify hooks and route config for this resource's routes, on top of the API's. Default: none.
+   *
+   * @example
+   * route: { config: { rateLimit: { max: 10, timeWindow: '1 minute' } } }
+   */
   route?: RouteOptions
 }
 
@@ -198,25 +371,43 @@ export interface EntityResourceDefinition<
   /**
    * The entity's class or schema. Several resources may serve one. Under single-table inheritance, a subclass's
    * resource serves and creates that subclass, and the base class's serves all rows under its one type.
+   *
+   * @example
+   * entity: Post
    */
   entity: EntityName<E>
   /**
    * Cascades, retention and what DELETE does. The entity must be `softDeletable()`, and has a trash with or without
-   * this.
+   * this. Default: DELETE trashes, nothing cascades, and nothing is purged.
+   *
+   * @example
+   * softDelete: { cascade: ['comments'], retentionDays: 30 }
    */
   softDelete?: SoftDeleteDefinition<NoInfer<E>, NoInfer<RelationshipName>> | true
   /**
    * Reads entities instead of plain rows, which is much slower: for callbacks that use an entity's getters or methods,
    * or a subscriber's `onLoad`. It is on by itself when an attribute is a getter, or the entity has an embedded
-   * property or an `onLoad` hook.
+   * property or an `onLoad` hook. Default false.
+   *
+   * @example
+   * hydrate: true
    */
   hydrate?: boolean
   /**
    * What replaces the personal properties when a row is anonymized. The entity in `auth.users` must be `bannable()`,
    * so that its tokens can be ended, unless you have `auth.authenticate`; then end the sessions in `afterAnonymize`.
+   * Default: the resource cannot be anonymized.
+   *
+   * @example
+   * anonymize: { name: 'Deleted user', email: ({ id }) => `${id}@deleted.invalid` }
    */
   anonymize?: Replacements<NoInfer<E>>
-  /** What the `export` action holds beyond what the caller sees. */
+  /**
+   * What the `export` action holds beyond what the caller sees. Default: nothing more.
+   *
+   * @example
+   * export: { complete: ['posts'], log: true }
+   */
   export?: ExportDefinition<NoInfer<RelationshipName>>
 }
 
@@ -232,12 +423,17 @@ export interface StoreResourceDefinition<
   RelationshipName,
   Bodies
 > {
-  /** Where the records are kept. Each of its methods mounts its routes. */
+  /**
+   * Where the records are kept. Each of its methods mounts its routes.
+   *
+   * @example
+   * store: { find: (ids) => ids.flatMap((id) => kept.get(id) ?? []) }
+   */
   store: Store<R>
   /**
    * The row that each record belongs to. The record is then in that row's export, and is erased with it.
+   * Default: none, so no export or erasure reaches the store.
    *
-   * @defaultValue None, so no export or erasure reaches the store.
    * @example
    * owner: { relationship: 'author', onAnonymize: 'erase' }
    */
@@ -280,7 +476,17 @@ export function defineResource<
   return definition as Defined<E> & Outlined<Definition>
 }
 
-/** Describes a resource that a custom store keeps. Its scope and filters are tests on a record. */
+/**
+ * Describes a resource that a custom store keeps. Its scope and filters are tests on a record.
+ *
+ * @example
+ * const sites = defineStoreResource({
+ *   type: 'sites',
+ *   store: { find: (ids) => ids.flatMap((id) => kept.get(id) ?? []) },
+ *   attributes: { domain: { schema: Type.String() } },
+ *   policy: { read: true },
+ * })
+ */
 export function defineStoreResource<
   R extends { id: string | number },
   AttributeName extends string = never,

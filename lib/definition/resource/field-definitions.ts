@@ -41,12 +41,17 @@ export type Handler = (
 ) => Awaitable<Answer>
 
 export interface AttributeDefinition<E, V = unknown> {
-  /** The entity's property, getter or setter, when its name differs. */
+  /**
+   * The entity's property, getter or setter, when its name differs. Default: the attribute's name.
+   *
+   * @example
+   * body: { property: 'content' }
+   */
   property?: Property<E>
   /**
    * A schema from `typebox` or `@sinclair/typebox`, checked on top of the column's own type, length and range. With
    * `set` or `save` it replaces those checks. Formats are those of ajv-formats and of the package's own registry. The
-   * first of its `examples` explains a failed `pattern`.
+   * first of its `examples` explains a failed `pattern`. Default: only the column's checks.
    *
    * @example
    * schema: Type.Refine(Type.String(), (text) => text === text.trim(), () => 'must not have outer spaces')
@@ -55,26 +60,41 @@ export interface AttributeDefinition<E, V = unknown> {
   /**
    * Who sees it. Default true; false makes it write-only. A callback runs once per request, and may return a test to
    * run on each record. Order and matches reveal a value, so only `true` lets the caller filter and sort by it.
+   *
+   * @example
+   * email: { visible: isStaff }
    */
   visible?: Visible<E>
   /**
    * Who may change it; `'create'` allows a value on create only. Default false, which is 403 `read-only`. Sending the
    * present value back passes, unless the field is hidden, since that would confirm a guess.
+   *
+   * @example
+   * role: { writable: isAdmin }
    */
   writable?: Writable<E>
-  /** For a read-only value that changes by itself: an old one in a resource that is saved whole is passed over, not refused. */
+  /**
+   * For a read-only value that changes by itself: an old one in a resource that is saved whole is passed over, not refused.
+   * Default false.
+   *
+   * @example
+   * viewCount: { volatile: true }
+   */
   volatile?: boolean
   /**
    * Whether a create needs it; true also refuses null. Default: when it is writable, and its column is not nullable
    * and has neither a default nor a `before insert` trigger whose text assigns to it. Set false if something else
    * fills it.
+   *
+   * @example
+   * title: { writable: true, required: true }
    */
   required?: boolean
   /**
    * Allows `filter[name]`; not for embedded or computed values. On a JSON value, give the paths inside it, each with a
    * schema for text, a time, a number, a boolean or a list of them. A missing value is null, and so is a number,
    * boolean, time or list that is stored as something else. A GIN index serves an array, and one on `(column->>'key')`
-   * a text path.
+   * a text path. Default false.
    *
    * @example
    * filterable: { theme: Type.String(), 'font.size': Type.Integer() } // filter[settings.font.size][gte]=12
@@ -82,7 +102,7 @@ export interface AttributeDefinition<E, V = unknown> {
   filterable?: boolean | Readonly<Record<string, Schema>>
   /**
    * Allows `sort=name`; not for embedded or computed values. Null is the greatest value, unless `nulls` gives it a
-   * place, which it then keeps in both directions.
+   * place, which it then keeps in both directions. Default false.
    *
    * @example
    * sortable: { nulls: 'last' } // sort=-publishedAt ends with the drafts
@@ -92,26 +112,70 @@ export interface AttributeDefinition<E, V = unknown> {
    * Puts the keys inside a JSON or embedded value in the API's `memberCase` too, both ways. It names the case in which
    * a key that no schema declares is stored; `true` is `'camel'`. A key that is declared or stored already keeps its
    * spelling. Keys that are data, such as `en-US`, `_id` or a UUID, are left alone, and so are two that would come to
-   * share a name.
+   * share a name. Default false.
+   *
+   * @example
+   * settings: { convertKeys: 'snake' }
    */
   convertKeys?: boolean | MemberCase
-  /** Shown only when the resource is a document's single primary resource, or named in `fields`. */
+  /**
+   * Shown only when the resource is a document's single primary resource, or named in `fields`. Default false.
+   *
+   * @example
+   * content: { singleOnly: true }
+   */
   singleOnly?: boolean
-  /** For a create that omits it: a value, or a callback that gets the other `values`. */
+  /**
+   * For a create that omits it: a value, or a callback that gets the other `values`. Default: none.
+   *
+   * @example
+   * status: { writable: true, default: 'draft' }
+   */
   default?:
     | (unknown extends V ? string | number | boolean | null | readonly unknown[] | Meta : V)
     | ((context: Context & { values: Values<E> }) => Awaitable<V>)
-  /** Computes the value from the record. */
+  /**
+   * Computes the value from the record. Default: none.
+   *
+   * @example
+   * excerpt: { get: ({ content }) => content.slice(0, 80) }
+   */
   get?: (record: Row<E>, context: Context) => unknown
-  /** Computes the values of all records in a document at once, in their order. */
+  /**
+   * Computes the values of all records in a document at once, in their order. Default: none.
+   *
+   * @example
+   * views: { load: (posts) => counters.getMany(posts.map(({ id }) => id)) }
+   */
   load?: (records: readonly Row<E>[], context: Context) => Awaitable<readonly unknown[]>
-  /** Shows an attribute of a to-one relationship's target, such as `'author.name'`. Null when the target is hidden. */
+  /**
+   * Shows an attribute of a to-one relationship's target, such as `'author.name'`. Null when the target is hidden.
+   * Default: none.
+   *
+   * @example
+   * authorName: { from: 'author.name' }
+   */
   from?: `${string}.${string}`
-  /** Writes the value, as its JSON was sent, to the entity, in place of the plain assignment. */
+  /**
+   * Writes the value, as its JSON was sent, to the entity, in place of the plain assignment. Default: none.
+   *
+   * @example
+   * set: async (user, password) => void (user.passwordHash = await hash(String(password)))
+   */
   set?: (entity: E, value: V, context: Context) => Awaitable<unknown>
-  /** As `set`, but after the flush, when the entity has its id, in the same transaction. */
+  /**
+   * As `set`, but after the flush, when the entity has its id, in the same transaction. Default: none.
+   *
+   * @example
+   * save: (post, text, { em }) => em.insert(Note, { post: post.id, text })
+   */
   save?: (entity: E, value: V, context: Context) => Awaitable<unknown>
-  /** Returns a message to refuse a changed value with 422. It runs in the request's transaction. */
+  /**
+   * Returns a message to refuse a changed value with 422. It runs in the request's transaction. Default: none.
+   *
+   * @example
+   * validate: (slug) => (slug === 'new' ? 'is reserved' : undefined)
+   */
   validate?: (value: V, context: WriteContext<E> & { values: Values<E> }) => Verdict
 }
 
@@ -142,14 +206,25 @@ export interface RelationshipDefinition<E> {
   /**
    * The target's resource type. Several make it polymorphic, as for a relation to the base class of single-table
    * inheritance.
+   *
+   * @example
+   * author: { type: 'users' }
    */
   type: string | readonly string[]
   /**
    * The relation, or a property that holds the target's id or ids, when its name differs.
-   * A polymorphic relationship may name one relation for each type.
+   * A polymorphic relationship may name one relation for each type. Default: the relationship's name.
+   *
+   * @example
+   * writer: { type: 'users', property: 'author' }
    */
   property?: Property<E> | Readonly<Record<string, Property<E>>>
-  /** For a polymorphic to-one kept as a type and an id: the property that holds the type. */
+  /**
+   * For a polymorphic to-one kept as a type and an id: the property that holds the type. Default: none.
+   *
+   * @example
+   * subject: { type: ['posts', 'comments'], property: 'subjectId', typeProperty: 'subjectType' }
+   */
   typeProperty?: Property<E>
   /**
    * What `typeProperty` holds for each resource type, where your application has names of its own. Clients see only
@@ -159,9 +234,21 @@ export interface RelationshipDefinition<E> {
    * typeValues: { statuses: 'Status', 'media-files': 'Media::File' }
    */
   typeValues?: Readonly<Record<string, string>>
-  /** Makes this the to-many side of the target's to-one relationship of that name, where there is no ORM collection. */
+  /**
+   * Makes this the to-many side of the target's to-one relationship of that name, where there is no ORM collection.
+   * Default: none.
+   *
+   * @example
+   * posts: { type: 'posts', inverse: 'author' }
+   */
   inverse?: string
-  /** Makes it a to-many: with a `get`, or in a custom store, where the property then holds a list of ids. */
+  /**
+   * Makes it a to-many: with a `get`, or in a custom store, where the property then holds a list of ids.
+   * Default: false there; an ORM relation says it by itself.
+   *
+   * @example
+   * tags: { type: 'tags', many: true }
+   */
   many?: boolean
   /**
    * Finds the targets of a batch of records, one entry for each, in their order: an id, a record or nothing, or with
@@ -172,6 +259,8 @@ export interface RelationshipDefinition<E> {
    * unless `linkage` is false. It cannot be `filterable` or `sortable`, and `If-Match` compares it only if it is
    * writable.
    *
+   * Default: none.
+   *
    * @example
    * get: (posts) => Promise.all(posts.map(({ id }) => redis.smembers(`followers:${id}`)))
    */
@@ -179,19 +268,33 @@ export interface RelationshipDefinition<E> {
   /**
    * Writes a change to the entity before the flush, in place of the plain write. It runs after the policies, once the
    * targets have proved visible. `value` keeps the members that the caller cannot see, so it is safe to store whole;
-   * those are never in `context.added` or `context.removed`.
+   * those are never in `context.added` or `context.removed`. Default: none.
+   *
+   * @example
+   * set: (post, value) => void (post.related = value)
    */
   set?: RelationshipWriter<E>
   /**
    * As `set`, but after the flush. Only what goes through `context.em` is rolled back, and it may run again: make the
-   * rest safe to repeat. A store needs no `relate` for it.
+   * rest safe to repeat. A store needs no `relate` for it. Default: none.
+   *
+   * @example
+   * save: (post, _value, { added }) => followers.add(post.id, added)
    */
   save?: RelationshipWriter<E>
-  /** The URL segment. Default: the name. */
+  /**
+   * The URL segment. Default: the name.
+   *
+   * @example
+   * coAuthors: { type: 'users', path: 'co-authors' }
+   */
   path?: string
   /**
    * Who sees it, as for an attribute. It holds at the relationship's URLs and for includes, linkage, counts, filters
-   * and sorts. In a list, it is left out of the records that hide it.
+   * and sorts. In a list, it is left out of the records that hide it. Default true.
+   *
+   * @example
+   * reports: { type: 'reports', visible: isStaff }
    */
   visible?: Visible<E>
   /**
@@ -205,62 +308,133 @@ export interface RelationshipDefinition<E> {
    *   not fire. With `fixedOrder`, a replacement sets the order and an attach appends.
    * - A pivot entity with columns of its own: new links are created through the ORM, so those columns need defaults,
    *   and the others keep their values. To edit them, serve the pivot as a resource.
+   *
+   * @example
+   * author: { type: 'users', writable: 'create' }
    */
   writable?: Writable<E>
-  /** For read-only members that change by themselves: old ones in a resource that is saved whole are passed over, not refused. */
+  /**
+   * For read-only members that change by themselves: old ones in a resource that is saved whole are passed over, not refused.
+   * Default false.
+   *
+   * @example
+   * viewers: { type: 'users', volatile: true }
+   */
   volatile?: boolean
-  /** Refuses null or an empty list. Default: for a writable to-one whose column is not nullable. */
+  /**
+   * Refuses null or an empty list. Default: for a writable to-one whose column is not nullable.
+   *
+   * @example
+   * tags: { type: 'tags', writable: true, required: true }
+   */
   required?: boolean
   /**
    * Rules that get the `related` records in question. At the relationship's URL, one that is set takes the place of
    * the resource's `update`; in a PATCH of the resource, both must allow. A replacement must also pass `attach` for
    * what it adds and `detach` for what it removes. Where the target holds the key, its `update` policy, and the
    * `replace` and `writable` of its own side, must allow too. Otherwise each side has its own rules: if both are
-   * exposed, guard both.
+   * exposed, guard both. Default: the resource's `update`.
+   *
+   * @example
+   * policy: { attach: signedIn, detach: isStaff }
    */
   policy?: Partial<Record<'replace' | 'attach' | 'detach', Rule<RelationshipContext<E>>>>
-  /** Allows `include=name`. Default false. */
+  /**
+   * Allows `include=name`. Default false.
+   *
+   * @example
+   * author: { type: 'users', includable: true }
+   */
   includable?: Rule
-  /** Allows `filter[author]=1` and `filter[author.name]=Ann`. */
+  /**
+   * Allows `filter[author]=1` and `filter[author.name]=Ann`. Default false.
+   *
+   * @example
+   * author: { type: 'users', filterable: true }
+   */
   filterable?: boolean
-  /** Allows `sort=author.name` on a to-one, and `sort=comments` (their number) on a to-many. */
+  /**
+   * Allows `sort=author.name` on a to-one, and `sort=comments` (their number) on a to-many. Default false.
+   *
+   * @example
+   * comments: { type: 'comments', sortable: true }
+   */
   sortable?: boolean
   /**
    * Allows `withCount` and `withTrashedCount`, which put `count` and `trashedCount` in the relationship's meta. The
-   * second needs the target's `viewTrash`, and follows its `softDelete.scope`.
+   * second needs the target's `viewTrash`, and follows its `softDelete.scope`. Default false.
+   *
+   * @example
+   * comments: { type: 'comments', countable: true }
    */
   countable?: boolean
   /**
    * Whether `data` is present without an include. Default: for a to-one, and for a writable to-many, so that a client
    * which saves a resource back whole does not empty it.
+   *
+   * @example
+   * tags: { type: 'tags', linkage: true }
    */
   linkage?: boolean
-  /** False leaves out its `self` and `related` links. */
+  /**
+   * False leaves out its `self` and `related` links. Default true.
+   *
+   * @example
+   * author: { type: 'users', links: false }
+   */
   links?: boolean
   /**
    * Keeps showing a target that is in the trash, such as an order's discontinued product, to everyone and without
-   * `viewTrash`. The target's `scope` still holds, and a write still cannot add a trashed target.
+   * `viewTrash`. The target's `scope` still holds, and a write still cannot add a trashed target. Default false.
+   *
+   * @example
+   * product: { type: 'products', withTrashed: true }
    */
   withTrashed?: boolean
   /**
    * The target, its id, or a list of them, for a create that omits the relationship; `{ type, id }` if it is
-   * polymorphic. It passes no check.
+   * polymorphic. It passes no check. Default: none.
+   *
+   * @example
+   * author: { type: 'users', default: ({ user }) => user }
    */
   default?: (context: Context) => Awaitable<Targets>
   /**
    * Gets the records that the request names, and returns a message to refuse with 422. It does not run for a detach.
+   * Default: none.
+   *
+   * @example
+   * validate: (tags) => (tags.length > 5 ? 'must not name more than five' : undefined)
    */
   validate?: (related: RelationshipContext<E>['related'], context: WriteContext<E>) => Verdict
-  /** Returns the relationship's `meta`. */
+  /**
+   * Returns the relationship's `meta`. Default: none.
+   *
+   * @example
+   * meta: ({ record }) => ({ closed: record.commentsClosed })
+   */
   meta?: (context: RecordContext<E>) => Meta | undefined
-  /** Mounts these routes alone. */
+  /**
+   * Mounts these routes alone. Default: all routes.
+   *
+   * @example
+   * only: ['related', 'show']
+   */
   only?: readonly RelationshipEndpoint[]
   /**
    * Mounts all routes but these. A PATCH of the resource still writes the relationship: forbid that with
-   * `policy.replace`.
+   * `policy.replace`. Default: none.
+   *
+   * @example
+   * except: ['replace']
    */
   except?: readonly RelationshipEndpoint[]
-  /** Replace its endpoints. No policy guards a handler itself. */
+  /**
+   * Replace its endpoints. No policy guards a handler itself. Default: none.
+   *
+   * @example
+   * handlers: { related: (context, standard) => timed('related', standard) }
+   */
   handlers?: Partial<Record<RelationshipEndpoint, Handler>>
 }
 

@@ -14,9 +14,19 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
    * changes are applied too. A create that sets it makes a trashed row. GET and PATCH reach a trashed resource for
    * those who may see it. A row that a parent hides shows as trashed already, so a PATCH of that same value trashes it
    * only when the field is sent alone.
+   *
+   * Default: none.
+   *
+   * @example
+   * softDelete: { field: 'deletedAt', delete: 'trash' }
    */
   field?: string
-  /** Shows a date column as a boolean. */
+  /**
+   * Shows a date column as a boolean. Default: as the column is.
+   *
+   * @example
+   * softDelete: { field: 'archived', as: 'boolean', delete: 'trash' }
+   */
   as?: 'boolean'
   /**
    * What DELETE does. Default: `'force'` with a `field`, otherwise `'trash'`.
@@ -24,6 +34,9 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
    * `'safe'` needs the `trash` policy. It erases a row that nothing refers to, and trashes any other. Live and trashed
    * rows, link rows, the row's own cascade and relationships without a foreign key all count as references; custom
    * stores do not.
+   *
+   * @example
+   * softDelete: { delete: 'safe' }
    */
   delete?: 'trash' | 'force' | 'safe'
   /**
@@ -39,6 +52,9 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
    * `em.find` still gives them. Each read of their type looks up the parents. A force delete or purge removes and
    * counts them, and a preview or export has them if the caller may see each row that hides them.
    * Take care with notifications: none can be added for a banned user.
+   *
+   * @example
+   * softDelete: { cascade: ['comments', 'reviews'] }
    */
   cascade?: Dependants<RelationshipName | Property<E>>
   /**
@@ -50,30 +66,58 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
    * Rows that are in the trash, or go there in the same request or flush, do not restrict; those that only a ban hides
    * do. They cannot be created under, moved to or restored beside a trashed row, whatever `skipConflicts` says. A ban
    * or unban is never refused, so that nobody can fend one off.
+   *
+   * Default: none.
+   *
+   * @example
+   * softDelete: { restrict: ['invoices'] }
    */
   restrict?: Dependants<RelationshipName | Property<E>>
-  /** Which trashed rows the caller sees, within the resource's own scope. */
+  /**
+   * Which trashed rows the caller sees, within the resource's own scope. Default: all of them.
+   *
+   * @example
+   * scope: (context) => isStaff(context) || { author: context.user?.id }
+   */
   scope?: Scope<FilterQuery<E>>
   /**
    * Days in the trash, by the server's clock, before a purge erases a row with its cascade. It needs a date column.
    * Where several resources serve one table, the longest holds. Default: never.
+   *
+   * @example
+   * softDelete: { retentionDays: 30 }
    */
   retentionDays?: number
   /**
    * What a purge does when the retention ends. Default `'force-delete'`. An anonymized row stays in the trash with its
    * cascade; that needs the audit log, which says which rows are done.
+   *
+   * @example
+   * softDelete: { retentionDays: 30, onExpiry: 'anonymize' }
    */
   onExpiry?: 'force-delete' | 'anonymize'
   /**
    * A force delete of a live row is 409 `not-trashed`, and a safe delete always trashes. A row that a parent hides
-   * counts as trashed.
+   * counts as trashed. Default false.
+   *
+   * @example
+   * softDelete: { twoStep: true }
    */
   twoStep?: boolean
-  /** A change to a row in the trash needs the `restore` policy too, so that an author cannot edit what staff trashed. */
+  /**
+   * A change to a row in the trash needs the `restore` policy too, so that an author cannot edit what staff trashed.
+   * Default false.
+   *
+   * @example
+   * softDelete: { editNeedsRestore: true }
+   */
   editNeedsRestore?: boolean
   /**
    * With `delete: 'safe'`, the row is erased only if this returns true. No force delete or purge asks it. In a job,
-   * `context.request` is undefined.
+   * `context.request` is undefined. Default: always.
+   *
+   * @example
+   * softDelete: { delete: 'safe', forceDeleteAllowed: (tag) => !tag.builtIn }
    */
   forceDeleteAllowed?: (record: Row<E>, context: Context) => Awaitable<boolean>
 }

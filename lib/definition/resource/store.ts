@@ -33,23 +33,58 @@ export interface StoreQuery<R> {
  * A record holds a relationship as the id, or the list of ids, of its targets.
  */
 export interface Store<R extends { id: string | number }> {
-  /** The records with these ids, in any order, leaving out those that do not exist. No id fails `id.pattern`. */
+  /**
+   * The records with these ids, in any order, leaving out those that do not exist. No id fails `id.pattern`.
+   *
+   * @example
+   * find: (ids) => ids.flatMap((id) => kept.get(id) ?? [])
+   */
   find(ids: readonly string[], context: Context): Awaitable<readonly R[]>
   /**
    * Serves the collection, inverse relationships, and filters by its fields. Leave out `total` if counting is costly.
+   * Default: the type has no list.
+   *
+   * @example
+   * list: (query) => queryInMemory(kept.values(), query)
    */
   list?(
     query: StoreQuery<R>,
     context: Context,
   ): Awaitable<{ records: readonly R[]; total?: number }>
-  /** Returns the new record. `values` has an `id` when the client supplied one. */
+  /**
+   * Returns the new record. `values` has an `id` when the client supplied one. Default: no create.
+   *
+   * @example
+   * create: (values) => sitesService.add(values)
+   */
   create?(values: Partial<R>, context: Context): Awaitable<R>
-  /** `values` holds the changed attributes and relationships. */
+  /**
+   * `values` holds the changed attributes and relationships. Default: no update.
+   *
+   * @example
+   * update: (site, values) => kept.set(site.id, { ...site, ...values })
+   */
   update?(record: R, values: Partial<R>, context: Context): Awaitable<unknown>
-  /** Removes the record. */
+  /**
+   * Removes the record. Default: no delete.
+   *
+   * @example
+   * delete: ({ id }) => kept.delete(id)
+   */
   delete?(record: R, context: Context): Awaitable<unknown>
-  /** A write to a relationship's URL: `values` holds that relationship's new id or ids. */
+  /**
+   * A write to a relationship's URL: `values` holds that relationship's new id or ids. Default: no such writes.
+   *
+   * @example
+   * relate: (site, values) => kept.set(site.id, { ...site, ...values })
+   */
   relate?(record: R, values: Partial<R>, context: Context): Awaitable<unknown>
-  /** Set it when every write goes through `context.em`, and so rolls back with the request. Batches need that. */
+  /**
+   * Set it when every write goes through `context.em`, and so rolls back with the request. Batches need that.
+   * Default false.
+   *
+   * @example
+   * transactional: true
+   */
   transactional?: boolean
 }
