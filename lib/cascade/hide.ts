@@ -9,7 +9,7 @@ import { pointsInto } from '../sql/walk/edges.js'
 import type { Closure } from './closure.js'
 import { turnsBelow } from './queues.js'
 import { assignState, isAmong, unmeasured } from './state.js'
-import type { CountedUpdate, Tally } from './tally.js'
+import type { Counted, CountedUpdate, Tally } from './tally.js'
 import { unlessTriggersClash } from './trigger-clash.js'
 
 const IS_LIVE = raw('is_live')
@@ -62,7 +62,7 @@ async function hideIn(
   )
   const values = turns ? [sql`to_json(${turns})`, ...counts] : counts
   const found = await unlessTriggersClash(closure.db, tables, () =>
-    closure.select<[number, number]>(values, steps).catch(refuseClashInTrash),
+    closure.select<Counted>(values, steps).catch(refuseClashInTrash),
   )
   if (!found) {
     const changed: Table[] = []
@@ -71,8 +71,8 @@ async function hideIn(
   }
   const numbers = found.slice(-counts.length)
   return tables.filter((table, place) => {
-    const [all, seen] = numbers[place] as [number, number]
-    tally.add(table, all, seen)
+    const [all, seen, ids] = numbers[place] as Counted
+    tally.add(table, all, seen, ids)
     return all > 0
   })
 }

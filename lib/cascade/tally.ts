@@ -4,7 +4,7 @@ import { ROW } from '../sql/row-alias.js'
 import { FALSE, join, quote, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { resourcesOf, visibleInTable } from '../access/visibility.js'
 import type { AuditAction, Counts } from '../definition/context.js'
-import { idBatches } from '../database/cursors.js'
+import { idBatches, inBatches } from '../database/cursors.js'
 import type { TableResource } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { selectValues } from './select-values.js'
@@ -37,12 +37,15 @@ function subtractCounts(from: Counts, counts: Counts): void {
   }
 }
 
+/** The number of changed rows, the number that the caller may know of, and what `Tally.listOf` gave. */
+export type Counted = [all: number, seen: number, ids: string[] | null]
+
 export interface CountedUpdate {
   /** For the statement's WITH. */
   steps: Sql[]
   /** The name of the changed rows. */
   changed: Sql
-  /** A JSON list of their number, and the number of those that the caller may know of: the arguments of `add`. */
+  /** A `Counted` as JSON: the arguments of `add`. */
   counts: Sql
 }
 
@@ -53,6 +56,8 @@ export class Tally {
   /** The rows that the caller may know of. */
   readonly seen: Counts = {}
   private readonly noted = new Map<Table, Sql>()
+  /** A worker of Citus cannot write to the coordinator's temporary table, so its ids are kept here. */
+  private readonly listed = new Map<Table, Set<string>>()
   private takingBack = false
   private updates = 0
 
@@ -63,7 +68,8 @@ export class Tally {
     private readonly listener?: (action: AuditAction, table: Table, ids: string[]) => Promise<void>,
   ) {}
 
-  add(table: Table, count: number, seen = count): void {
+  add(table: Table, count: number, seen = count, ids: Counted[2] = null): void {
+    this.keep(table, ids)
     const type = typeOf(this.call, table)
     const apply = this.takingBack ? subtractCounts : addCounts
     apply(this.all, { [type]: count })
@@ -83,9 +89,26 @@ export class Tally {
     return resourcesOf(this.call, table).filter(({ definition }) => definition.hooks?.cascaded)
   }
 
+  private wantsIds(table: Table): boolean {
+    return this.listener !== undefined || this.hookedIn(table).length > 0
+  }
+
+  /** An aggregate over changed rows with the column `id`, for `keep`. It gives the ids that `note` cannot store. */
+  listOf(table: Table | undefined): Sql {
+    const isListed = table && this.wantsIds(table) && citusTableOf(this.call.db.em, table.meta)
+    return raw(isListed ? 'json_agg(id::text)' : 'null')
+  }
+
+  keep(table: Table, ids: Counted[2]): void {
+    if (!ids) return
+    const kept = this.listed.get(table) ?? new Set()
+    for (const id of ids) kept[this.takingBack ? 'delete' : 'add'](id)
+    this.listed.set(table, kept)
+  }
+
   /** A data-modifying CTE that keeps the ids which the query selects, if a hook wants them. */
   async note(table: Table, ids: Sql): Promise<Sql[]> {
-    if (!this.listener && this.hookedIn(table).length === 0) return []
+    if (!this.wantsIds(table) || citusTableOf(this.call.db.em, table.meta)) return []
     let store = this.noted.get(table)
     if (!store) {
       this.noted.set(table, (store = raw(quote(`jsonapi_${randomUUID()}`))))
@@ -122,31 +145,36 @@ export class Tally {
     return {
       changed,
       steps: [update, ...(await this.note(table, sql`select id from ${changed}`))],
-      counts: sql`(select json_build_array(count(*), count(*) filter (where seen)) from ${changed})`,
+      counts: sql`(select json_build_array(count(*), count(*) filter (where seen), ${this.listOf(table)}) from ${changed})`,
     }
   }
 
   /** Runs such an update by itself. */
   async update(table: Table, assignments: Sql, where: Sql): Promise<void> {
     const { steps, counts } = await this.counted(table, assignments, where)
-    const [numbers] = await selectValues<[number, number]>(this.call.db, steps, [counts])
-    this.add(table, ...(numbers as [number, number]))
+    const [numbers] = await selectValues<Counted>(this.call.db, steps, [counts])
+    this.add(table, ...(numbers as Counted))
   }
 
   /** Hands the noted ids to the hooks in batches, apart from the rows that the operation was asked for. */
   async announce(action: AuditAction, root: Table, rootIds: readonly string[]): Promise<void> {
     const { db, context } = this.call
-    for (const [table, store] of this.noted) {
+    const tell = async (table: Table, batches: Iterable<string[]> | AsyncIterable<string[]>): Promise<void> => {
       const roots = new Set(table === root.base ? rootIds : [])
-      for await (const batch of idBatches(db, sql`select id from ${store}`)) {
+      for await (const batch of batches) {
         const ids = batch.filter((id) => !roots.has(id))
         if (ids.length === 0) continue
         for (const { definition } of this.hookedIn(table))
           await definition.hooks?.cascaded?.({ ...context, action, ids })
         await this.listener?.(action, table, ids)
       }
+    }
+    for (const [table, store] of this.noted) {
+      await tell(table, idBatches(db, sql`select id from ${store}`))
       await db.run(sql`drop table ${store}`)
     }
+    for (const [table, ids] of this.listed) await tell(table, inBatches([...ids]))
     this.noted.clear()
+    this.listed.clear()
   }
 }

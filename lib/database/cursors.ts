@@ -15,3 +15,8 @@ export async function* idBatches(db: Database, select: Sql): AsyncGenerator<stri
   }
   await db.run(sql`close ${cursor}`)
 }
+
+/** Batches of the same size, from ids that are at hand. */
+export function* inBatches(ids: readonly string[]): Generator<string[]> {
+  for (let start = 0; start < ids.length; start += BATCH) yield ids.slice(start, start + BATCH)
+}

@@ -195,7 +195,7 @@ export class Database {
         throw new Error('The role needs the TEMP privilege.', { cause: error })
       const isWorthRepeating =
         (prepared && this.unprepares(text, error)) || this.leavesReplica(error, server)
-      if (!isWorthRepeating) throw orUnavailable(error)
+      if (!isWorthRepeating) throw orUnavailable(this.tenants?.explained(error) ?? error)
       if (em.isInTransaction()) throw error
     } finally {
       const took = Date.now() - started

@@ -6,6 +6,8 @@ import { compile, sql, type Runnable } from '../sql/sql.js'
 import { sqlState, statementBehind, unavailable } from './database-errors.js'
 import type { Database } from './database.js'
 import { WaitClock } from './wait-clock.js'
+import { isOnCitus } from './citus/tables.js'
+import { isFromWorker, limitWorkers } from './citus/workers.js'
 
 /** Put it in a statement that would lose its place in a queue by giving up. It may take a reserved seat. */
 export const KEEPS_ITS_PLACE = '/* keeps its place */'
@@ -63,7 +65,8 @@ function lockTimeoutIn(error: unknown): Error | undefined {
   const state = sqlState(error)
   // PostgreSQL reports a timeout that fires just as the lock is granted as a cancel.
   const timedOut = state === '55P03' || (state === '57014' && message.endsWith('user request'))
-  return timedOut && routine === 'ProcessInterrupts' ? error : lockTimeoutIn(error.cause)
+  const isInterrupt = routine === 'ProcessInterrupts' || (isFromWorker(error) && message.includes('canceling statement'))
+  return timedOut && isInterrupt ? error : lockTimeoutIn(error.cause)
 }
 
 /** The waits of one write, through all its attempts. `end` must be called. */
@@ -125,6 +128,7 @@ export class LockWait {
         pg_backend_pid(), extract(epoch from now())::text
       from (select (extract(epoch from current_setting('lock_timeout')::interval) * 1000)::int offset 0) settings(own)`
     const [own, , pid, began] = (await db.rows(statement))[0] as [number, unknown, number, string]
+    if (isOnCitus(db.em)) await limitWorkers(db, Math.min(own || Infinity, allowed))
     if (own > 0) this.limit = Math.min(own, this.limit || Infinity)
     if (this.limit > 0 && this.room.hasSpareConnection)
       this.clock = new WaitClock({ pid, began }, this.remaining, () => db.apart())

@@ -5,7 +5,7 @@ import { refusedByDatabase } from '../database/row-security.js'
 import { JsonApiError, throwAny } from '../protocol/errors.js'
 import { ROW } from '../sql/row-alias.js'
 import { and, type Condition, join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
-import { addCounts, type Tally } from '../cascade/tally.js'
+import { addCounts, type Counted, type Tally } from '../cascade/tally.js'
 import type { Table } from '../model/table.js'
 import { amongIds } from '../sql/keys.js'
 import { isCounted, labelOf, seenInRemoval } from './decision/counting.js'
@@ -110,10 +110,9 @@ export async function deleteRows(
     if (table.entity)
       steps.push(...(await tally.note(table.entity, raw(`select id from "gone:${index}"`))))
   }
-  const totals = tables.map((_, index) =>
-    raw(
-      `(select json_build_array(count(*), count(*) filter (where seen), count(*) filter (where doubtful)) from "gone:${index}")`,
-    ),
+  const totals = tables.map(
+    ({ entity }, index) => sql`(select json_build_array(count(*), count(*) filter (where seen), ${tally.listOf(entity)},
+      count(*) filter (where doubtful)) from ${raw(`"gone:${index}"`)})`,
   )
   const { rows } = await call.db
     .run(
@@ -121,12 +120,13 @@ export async function deleteRows(
       select ${probeAll(probed)}, to_json(array[${join(totals, ', ')}]), ${passedOver(removal)}`,
     )
     .catch((error: unknown) => asRefusal(call, error))
-  const [found, numbers, places] = rows[0] as [unknown, number[][], unknown]
+  const [found, numbers, places] = rows[0] as [unknown, [...Counted, doubtful: number][], unknown]
   throwAny(errorsFrom(probed, found))
   if (places) await refuseUntouched(call, removal, places)
   for (const [index, table] of tables.entries()) {
-    const [all = 0, seen = 0, doubtful = 0] = numbers[index] ?? []
+    const [all = 0, seen = 0, ids = null, doubtful = 0] = numbers[index] ?? []
     if (obstacles && doubtful > 0) throw new RowInDoubt()
+    if (table.entity) tally.keep(table.entity, ids)
     if (!isCounted(call, table)) continue
     addCounts(tally.all, { [labelOf(call, table)]: all })
     addCounts(tally.seen, { [labelOf(call, table)]: seen })

@@ -12,6 +12,7 @@ import { entryAt, isAbout, mayHaveEntries, sharesIdsWith } from '../log/subjects
 import { refuseMixing, tenantOf } from '../log/tenants.js'
 import { citusTableOf } from '../database/citus/tables.js'
 import { isTenants } from '../database/citus/tenant.js'
+import { idsSent } from '../database/citus/other-node.js'
 
 type Text = 'reason' | 'changes'
 
@@ -68,16 +69,17 @@ async function clearBanReasons(call: Call, audit: Table, where: Sql): Promise<vo
   }
 }
 
-/** `ids` is a query that selects text. */
+/** `selectIds` selects text. */
 async function clearAbout(
   call: Call,
   table: Table,
   texts: readonly Text[],
-  ids: Sql,
+  selectIds: Sql,
 ): Promise<void> {
   const { audit, users } = call.api
   if (!audit) return
   await refuseMixing(audit, call.db, [table])
+  const ids = await idsSent(call.db, { from: table, to: audit }, selectIds)
   const about = isAbout(call, audit, table, 'a')
   const onRows = sql`${about} and ${entryAt(audit, 'a', 'subjectId')} in (${ids})`
   await clear(call, texts, onRows)

@@ -14,6 +14,7 @@ import { keepsUndo } from './changes/change.js'
 import type { NotedTrashing } from './changes/undo-notes.js'
 import { entryAt, isAbout } from './subjects.js'
 import { idsRepeat, refuseMixing, tenantOf } from './tenants.js'
+import { rowsSent } from '../database/citus/other-node.js'
 
 export interface Trashing extends NotedTrashing {
   by: string | null
@@ -48,11 +49,11 @@ function tenantConditions({ em }: Call, audit: Table, table: Table): { about: Sq
 }
 
 /** Whether the row's trash column was set after the entry under `a`, by somebody whom the log does not name. */
-function isOutdated({ db }: Call, audit: Table, table: Table): Sql {
+function isOutdated({ db }: Call, audit: Table, table: Table, ids: readonly string[]): Sql {
   const column = table.trash?.column
   if (column?.value.kind !== 'instant') return FALSE
   const id = sql`${entryAt(audit, 'a', 'subjectId')}::${raw(keyType(table))}`
-  return sql`exists (select from ${db.table(table.meta)} ${raw(ROW)}
+  return sql`exists (select from ${rowsSent(db, { from: table, to: audit }, ids)} ${raw(ROW)}
     where ${equalsId(table.key, ROW, id)} and not ${isNoOlderThan(audit, 'a', raw(column.at(ROW)))} offset 0)`
 }
 
@@ -75,7 +76,7 @@ export async function trashingsOf(
     with entries(place, id, trashes, again, known, actor, reason, outdated, change, list) as (
       select ${raw(audit.key.at('a'))}, ${subjectId}, ${action} in ('trash', 'withdraw'),
         ${action} = 'trash' and ${columnOf(audit, 'counts')}::text = '{}' and ${list} is null, ${known},
-        ${columnOf(audit, 'actorId')}, ${columnOf(audit, 'reason')}, ${isOutdated(call, audit, table)},
+        ${columnOf(audit, 'actorId')}, ${columnOf(audit, 'reason')}, ${isOutdated(call, audit, table, ids)},
         ${change}::text, ${list}::text
       from ${call.db.table(audit.meta)} a
       where ${columnOf(audit, 'subjectType')} = any(${types}) and ${subjectId} = any(${ids})
@@ -167,7 +168,7 @@ export async function firstTrashings(
   if (!audit || ids.length === 0) return new Map()
   await refuseMixing(audit, call.db, [table])
   const rows = await call.db.rows(sql`
-    select ${raw(table.key.at(ROW))}::text, entry.* from ${call.db.table(table.meta)} ${raw(ROW)}, lateral (
+    select ${raw(table.key.at(ROW))}::text, entry.* from ${rowsSent(call.db, { from: table, to: audit }, ids)} ${raw(ROW)}, lateral (
       select ${entryAt(audit, 'a', 'actorId')}, ${entryAt(audit, 'a', 'reason')}
       from ${call.db.table(audit.meta)} a where ${isTrashingOfRow(call, audit, table)} offset 0) entry
     where ${hasIds(table.key, ROW, ids)}`)

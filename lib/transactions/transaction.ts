@@ -9,6 +9,8 @@ import { lockWaits, publish, retries, type RetryEvent } from '../definition/metr
 import { sql, type Runnable } from '../sql/sql.js'
 import { attempt, type Committed, type Work } from './attempt.js'
 import { handlerTimeoutOf } from './interruptions.js'
+import { isOnCitus } from '../database/citus/tables.js'
+import { limitWorkers } from '../database/citus/workers.js'
 
 const MAX_ATTEMPTS = 8
 const DEADLOCK = '40P01'
@@ -58,7 +60,10 @@ async function reportingWait(
 /** Runs a locking read in a transaction of its own, and rejects if it would have to wait. */
 function probeLock(outer: Call, statement: Runnable): Promise<unknown> {
   return attempt(outer, {
-    setUp: async ({ db }) => void (await db.run(sql`select set_config('lock_timeout', '1', true)`)),
+    async setUp({ db }) {
+      if (isOnCitus(db.em)) await limitWorkers(db, 1)
+      else await db.run(sql`select set_config('lock_timeout', '1', true)`)
+    },
     run: ({ db }) => db.run(statement),
   })
 }

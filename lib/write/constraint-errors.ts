@@ -13,6 +13,7 @@ import { ParentHidden } from '../flush/parent-guard.js'
 import { fieldsIn } from '../cascade/reveal/uniqueness.js'
 import { pointerOf } from './changes/input.js'
 import type { LinkChange } from './changes/link-changes.js'
+import { withConstraint } from '../database/citus/workers.js'
 
 const WHOLE = { pointer: '/data' }
 
@@ -166,8 +167,8 @@ export function asClientError(
   const state = sqlState(error)
   if (!/^(22|23|54000)/.test(state)) return error
   if (isStillReferenced(error)) return refusedWrite(error)
-  const { constraint, column, schema = '', table = '', dataType } = error as DatabaseError
   const catalog = knownCatalog(call.db)
+  const { constraint, column, schema = '', table = '', dataType } = withConstraint(error as DatabaseError, catalog)
   // An error names the partition, whose constraints may be those of a table above it.
   const above = catalog ? tableFamilies(catalog).lineage({ schema, table }) : []
   const tables = [table, ...above.map((each) => each.table)]

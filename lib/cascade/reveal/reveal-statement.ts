@@ -11,6 +11,7 @@ import { assignState, HIDING, isAmong, isBanned } from '../state.js'
 import { unlessTriggersClash } from '../trigger-clash.js'
 import { edgesFromHiders, parentColumn, parentColumns, type Returning } from './returning.js'
 import type { Revealing } from './revealable.js'
+import type { Counted } from '../tally.js'
 
 const MAX_STILL_HIDDEN_LISTED = 1000
 
@@ -106,7 +107,7 @@ export async function bringBack(
   if (!values) return undefined
   const stillHidden = tables.map((table) => {
     const [counts, ids] = values.splice(0, 2)
-    tally.add(table, ...(counts as [number, number]))
+    tally.add(table, ...(counts as Counted))
     return (ids ?? []) as string[]
   })
   return {

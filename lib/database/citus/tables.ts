@@ -49,6 +49,10 @@ export function isOnCitus({ config }: EntityManager): boolean {
   return clusters.has(config)
 }
 
+export function citusTables({ config }: EntityManager): CitusTable[] {
+  return [...(clusters.get(config)?.tables.values() ?? [])]
+}
+
 /** Without a schema, the table is looked for on the search path. */
 export function citusTableAt(
   { config }: EntityManager,

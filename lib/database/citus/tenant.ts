@@ -11,6 +11,9 @@ import { quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import type { Where } from '../../sql/where/nodes.js'
 import { parseWhere } from '../../sql/where/parse.js'
 import { type CitusTable, citusTableOf } from './tables.js'
+import { sqlState } from '../database-errors.js'
+
+const FEATURE_NOT_SUPPORTED = '0A000'
 
 /** The value of the distribution column as text, or null for all of them. */
 export type Tenant = string | null
@@ -82,6 +85,8 @@ export class TenantBinder {
   /** By group. Only a tenant that was found is kept, since a hook may yet set the filter's parameter. */
   private readonly filtered = new Map<number, string>()
 
+  private wasUnknown = false
+
   async bind(em: EntityManager, values: readonly unknown[]): Promise<unknown[]> {
     const tenants = new Map([...this.filtered, ...(chosen.getStore() ?? [])])
     for (const value of values) {
@@ -90,8 +95,18 @@ export class TenantBinder {
       tenants.set(value.group, tenant)
       if (tenant !== null) this.filtered.set(value.group, tenant)
     }
+    this.wasUnknown = [...tenants.values()].includes(null)
     return values.map((value) =>
       value instanceof TenantParameter ? tenants.get(value.group) : value,
+    )
+  }
+
+  /** Says what to do when Citus has refused the last statement, and that had no tenant. */
+  explained(error: unknown): unknown {
+    if (!this.wasUnknown || sqlState(error) !== FEATURE_NOT_SUPPORTED) return error
+    return new Error(
+      "Citus can run this for one tenant only. Let a default ORM filter compare the distribution column with one value, and flush each tenant's rows apart.",
+      { cause: error },
     )
   }
 }

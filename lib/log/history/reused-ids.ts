@@ -11,6 +11,7 @@ import { columnOf, keepsChanges } from '../audit.js'
 import { changeOf, keepsUndo } from '../changes/change.js'
 import { entryAt, isAbout } from '../subjects.js'
 import { tenantOf } from '../tenants.js'
+import { idsSent } from '../../database/citus/other-node.js'
 
 export const CLOSING_ACTIONS = ['create', 'force-delete', 'purge']
 
@@ -94,7 +95,7 @@ export async function closeHistories(call: Call, table: Table, ids: Sql): Promis
     )
   const hasHistory = and([
     isAbout(call, audit, table, 'a'),
-    sql`${entryAt(audit, 'a', 'subjectId')} in (${ids})`,
+    sql`${entryAt(audit, 'a', 'subjectId')} in (${await idsSent(call.db, { from: table, to: audit }, ids)})`,
     sql`${entryAt(audit, 'a', 'changes')} is not null`,
   ])
   await call.db.run(sql`insert into ${name} (${names(copied)}, ${names(given)})

@@ -16,6 +16,7 @@ export interface Finding {
     | 'row-level-security'
     | 'rewrite-rule'
     | 'temp-not-granted'
+    | 'citus-cannot'
     | 'create-impossible'
     | 'type-value-unknown'
     | 'masked-attribute'

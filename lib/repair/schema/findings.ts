@@ -14,6 +14,7 @@ import { missingColumns, missingTable } from './missing-columns.js'
 import { missingUniques } from './missing-uniques.js'
 import { relationKeyFindings } from './relation-keys.js'
 import { unguardedReferences } from './unguarded-references.js'
+import { citusFindings } from './citus.js'
 
 function rowSecurityWarning(db: Database, table: Table, facts: TableFacts): Finding {
   const harm =
@@ -49,13 +50,15 @@ export async function schemaFindings(db: Database, api: Api): Promise<Finding[]>
   const resources = [...api.registry.resources.values()].filter(hasTable)
   const served = resources.map(({ table }) => table)
   const catalog = await loadCatalog(db)
+  const used = usedTables(db, served, api.audit)
   const findings = [
+    ...citusFindings(db, catalog, api, used),
     ...relationKeyFindings(db, catalog, api.registry),
     ...schemaWarnings(db, catalog, served),
     ...unguardedReferences(db, catalog, api),
     ...(await missingTempPrivilege(db, api.registry)),
   ]
-  for (const table of usedTables(db, served, api.audit)) {
+  for (const table of used) {
     const isAudit = table === api.audit
     const everySchema = table.meta.schema === '*' && db.em.schema === undefined
     const found = await readTableFacts(db, table.meta, everySchema)

@@ -9,6 +9,7 @@ import { planFrom, type RemovalPlan } from '../../erase/decision/plan.js'
 import { coincide, type Reference } from '../../erase/decision/references.js'
 import { namesOf, partsOf } from '../../model/keys/key-columns.js'
 import type { Finding } from './finding.js'
+import { citusTableOf } from '../../database/citus/tables.js'
 
 const isColumn = (key: string | undefined, { name }: Column): boolean =>
   key === name || key === quote(name)
@@ -103,6 +104,7 @@ function keyWarnings({ takes, blocks }: RemovalPlan, table: Table): Finding[] {
 }
 
 function indexWarnings(
+  db: Database,
   { child, column, type, restricts }: Edge,
   indexes: readonly Index[],
 ): Finding[] {
@@ -110,10 +112,14 @@ function indexWarnings(
   const parts = partsOf(column)
   const startsWithParts = (keys: readonly string[]): boolean =>
     parts.every((part) => keys.slice(0, parts.length).some((key) => isColumn(key, part)))
+  // Another column may come first where every statement compares it too.
+  const citus = citusTableOf(db.em, child.meta)
+  const tenants = citus?.kind === 'distributed' ? [citus.column, quote(citus.column)] : []
+  const isCompared = (key = ''): boolean => tenants.includes(key) || (type !== undefined && isColumn(key, type.column))
   const serves = ({ predicate, keys }: Index): boolean =>
     !predicate &&
     (startsWithParts(keys) ||
-      (type !== undefined && isColumn(keys[0], type.column) && startsWithParts(keys.slice(1))))
+      (isCompared(keys[0]) && startsWithParts(keys.slice(1))))
   if (!any || indexes.some(serves)) return []
   const declared = trashStorage(child.meta)?.parentIndexes
   const name = declared?.[column.property]
@@ -146,10 +152,10 @@ export function schemaWarnings(
     return [
       ...indexes.flatMap((index) => uniqueWarnings(table, index)),
       ...keyWarnings(plan, table),
-      ...graph.into(table).flatMap((edge) => indexWarnings(edge, indexes)),
+      ...graph.into(table).flatMap((edge) => indexWarnings(db, edge, indexes)),
       ...graph.restrictions
         .filter(({ parent }) => parent === table)
-        .flatMap((edge) => indexWarnings(edge, indexesOn(db, catalog, edge.child.meta))),
+        .flatMap((edge) => indexWarnings(db, edge, indexesOn(db, catalog, edge.child.meta))),
     ]
   })
   // The edges of a polymorphic child share a column.
