@@ -159,7 +159,10 @@ export class Tally {
   /** Hands the noted ids to the hooks in batches, apart from the rows that the operation was asked for. */
   async announce(action: AuditAction, root: Table, rootIds: readonly string[]): Promise<void> {
     const { db, context } = this.call
-    const tell = async (table: Table, batches: Iterable<string[]> | AsyncIterable<string[]>): Promise<void> => {
+    const tell = async (
+      table: Table,
+      batches: Iterable<string[]> | AsyncIterable<string[]>,
+    ): Promise<void> => {
       const roots = new Set(table === root.base ? rootIds : [])
       for await (const batch of batches) {
         const ids = batch.filter((id) => !roots.has(id))

@@ -65,7 +65,9 @@ function lockTimeoutIn(error: unknown): Error | undefined {
   const state = sqlState(error)
   // PostgreSQL reports a timeout that fires just as the lock is granted as a cancel.
   const timedOut = state === '55P03' || (state === '57014' && message.endsWith('user request'))
-  const isInterrupt = routine === 'ProcessInterrupts' || (isFromWorker(error) && message.includes('canceling statement'))
+  const isInterrupt =
+    routine === 'ProcessInterrupts' ||
+    (isFromWorker(error) && message.includes('canceling statement'))
   return timedOut && isInterrupt ? error : lockTimeoutIn(error.cause)
 }
 

@@ -111,7 +111,10 @@ export async function deleteRows(
       steps.push(...(await tally.note(table.entity, raw(`select id from "gone:${index}"`))))
   }
   const totals = tables.map(
-    ({ entity }, index) => sql`(select json_build_array(count(*), count(*) filter (where seen), ${tally.listOf(entity)},
+    (
+      { entity },
+      index,
+    ) => sql`(select json_build_array(count(*), count(*) filter (where seen), ${tally.listOf(entity)},
       count(*) filter (where doubtful)) from ${raw(`"gone:${index}"`)})`,
   )
   const { rows } = await call.db

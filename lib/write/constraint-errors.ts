@@ -168,7 +168,13 @@ export function asClientError(
   if (!/^(22|23|54000)/.test(state)) return error
   if (isStillReferenced(error)) return refusedWrite(error)
   const catalog = knownCatalog(call.db)
-  const { constraint, column, schema = '', table = '', dataType } = withConstraint(error as DatabaseError, catalog)
+  const {
+    constraint,
+    column,
+    schema = '',
+    table = '',
+    dataType,
+  } = withConstraint(error as DatabaseError, catalog)
   // An error names the partition, whose constraints may be those of a table above it.
   const above = catalog ? tableFamilies(catalog).lineage({ schema, table }) : []
   const tables = [table, ...above.map((each) => each.table)]

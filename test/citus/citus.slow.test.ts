@@ -10,7 +10,10 @@ const skip = !CITUS_URL && 'CITUS_URL is not set'
 function clientOf(app, tenant: string) {
   const api = checkedClient(app, { authenticate: () => ({ tenant }) }).as({})
   async function create(type: string, title: string, relationships = {}) {
-    const { document, statusCode, body } = await api.create(type, { attributes: { title }, relationships })
+    const { document, statusCode, body } = await api.create(type, {
+      attributes: { title },
+      relationships,
+    })
     if (statusCode !== 201) throw new Error(`The create failed: ${body}`)
     return { type, id: (document.data as any).id as string }
   }
@@ -49,8 +52,15 @@ const LAYOUTS: Record<string, Layout> = {
   'a schema for each tenant': { tenants: 'schemas', neverSplits: true },
   'a schema for each tenant, and one log on the coordinator': { tenants: 'schemas', log: 'local' },
   'rows distributed by tenant': { tenants: 'rows', neverSplits: true },
-  'rows distributed by a tenant that is part of their keys': { tenants: 'rows', compositeKeys: true },
-  'such rows, and the log in a reference table': { tenants: 'rows', compositeKeys: true, log: 'reference' },
+  'rows distributed by a tenant that is part of their keys': {
+    tenants: 'rows',
+    compositeKeys: true,
+  },
+  'such rows, and the log in a reference table': {
+    tenants: 'rows',
+    compositeKeys: true,
+    log: 'reference',
+  },
 }
 
 for (const [name, layout] of Object.entries(LAYOUTS))
@@ -66,7 +76,9 @@ for (const [name, layout] of Object.entries(LAYOUTS))
         },
       },
     })
-    const [ash, birch] = TENANTS.map((tenant) => clientOf(app, tenant)) as ReturnType<typeof clientOf>[]
+    const [ash, birch] = TENANTS.map((tenant) => clientOf(app, tenant)) as ReturnType<
+      typeof clientOf
+    >[]
     const { api } = ash
     const { project, other, task, subtask } = await ash.seed()
     await birch.seed()
@@ -92,7 +104,8 @@ for (const [name, layout] of Object.entries(LAYOUTS))
     t.strictSame(preview.document.meta?.counts, counts)
     t.strictSame(preview.document.meta?.forceDeleteCounts, { ...counts, notes: 1 })
 
-    const trash = () => api.post(`/projects/${project.id}/-actions/trash`, { meta: { reason: 'Done' } })
+    const trash = () =>
+      api.post(`/projects/${project.id}/-actions/trash`, { meta: { reason: 'Done' } })
     const restore = (meta = {}) => api.post(`/projects/${project.id}/-actions/restore`, { meta })
     const trashed = await trash()
     t.strictSame(trashed.document.meta?.counts, counts)
@@ -106,7 +119,11 @@ for (const [name, layout] of Object.entries(LAYOUTS))
     await ash.create('tasks', 'Nails', { project: other })
     t.strictSame(codesIn(await restore()), ['restore-conflict'])
     t.strictSame((await restore({ skipConflicts: true })).document.meta?.skipped, [
-      { type: 'tasks', id: subtask.id, fields: layout.compositeKeys ? ['title', 'project', 'parent'] : ['title'] },
+      {
+        type: 'tasks',
+        id: subtask.id,
+        fields: layout.compositeKeys ? ['title', 'project', 'parent'] : ['title'],
+      },
     ])
 
     await trash()
@@ -118,19 +135,43 @@ for (const [name, layout] of Object.entries(LAYOUTS))
     t.strictSame(await ash.titles(), [])
     t.strictSame(await birch.titles(), ALL)
 
-    t.strictSame(cascaded.slice(0, 2), [['trash', 2, 1], ['restore', 2, 1]], 'one worker runs each cascade')
-    const entries = await planner.emFor('ash').find(planner.Log, { subjectType: 'projects', subjectId: project.id }, { orderBy: { id: 'asc' } })
+    t.strictSame(
+      cascaded.slice(0, 2),
+      [
+        ['trash', 2, 1],
+        ['restore', 2, 1],
+      ],
+      'one worker runs each cascade',
+    )
+    const entries = await planner
+      .emFor('ash')
+      .find(
+        planner.Log,
+        { subjectType: 'projects', subjectId: project.id },
+        { orderBy: { id: 'asc' } },
+      )
     t.strictSame(
       entries.map(({ action }) => action).filter((action) => action !== 'update'),
       ['create', 'trash', 'restore', 'trash', 'restore', 'trash', 'purge'],
     )
-    t.strictSame(entries.flatMap(({ reason }) => reason ?? []), [])
-    t.strictSame(logs.filter(({ level }) => level >= 40).map(({ msg, err }) => err?.message ?? msg), [])
+    t.strictSame(
+      entries.flatMap(({ reason }) => reason ?? []),
+      [],
+    )
+    t.strictSame(
+      logs.filter(({ level }) => level >= 40).map(({ msg, err }) => err?.message ?? msg),
+      [],
+    )
   })
 
 t.test('beside the main job', { skip }, async (t) => {
   const planner = await createPlanner(t, { tenants: 'rows', log: 'reference' })
-  const { app } = await planner.start({ labelPolicy: { forceDelete: true }, bin: true, actionsByFilter: true, limits: { lockTimeout: 300 } })
+  const { app } = await planner.start({
+    labelPolicy: { forceDelete: true },
+    bin: true,
+    actionsByFilter: true,
+    limits: { lockTimeout: 300 },
+  })
   const [ash, birch] = [clientOf(app, 'ash'), clientOf(app, 'birch')]
   const { project } = await ash.seed()
   await birch.seed()
@@ -145,13 +186,20 @@ t.test('beside the main job', { skip }, async (t) => {
 
   await t.test('the bin, and an action on all that matches', async (t) => {
     t.equal(((await birch.api.bin()).document.data as any[]).length, 1)
-    const restored = await birch.api.actionOnMatches('projects', 'restore', { 'only-trashed': 'true' }, { expectedCount: 1 })
+    const restored = await birch.api.actionOnMatches(
+      'projects',
+      'restore',
+      { 'only-trashed': 'true' },
+      { expectedCount: 1 },
+    )
     t.strictSame(restored.document.meta?.counts, { projects: 1, tasks: 2 })
   })
 
   await t.test('a reference table has a trash of its own', async (t) => {
     for (const action of ['trash', 'restore'])
-      t.strictSame((await ash.api.post(`/labels/1/-actions/${action}`)).document.meta?.counts, { labels: 1 })
+      t.strictSame((await ash.api.post(`/labels/1/-actions/${action}`)).document.meta?.counts, {
+        labels: 1,
+      })
     t.equal((await ash.api.delete('/labels/1/-actions/force-delete')).statusCode, 204)
   })
 
@@ -159,7 +207,9 @@ t.test('beside the main job', { skip }, async (t) => {
     const holder = new pg.Client(CITUS_URL)
     await holder.connect()
     t.teardown(() => holder.end())
-    await holder.query(`begin; select from ${planner.schemaOf('ash')}.task where tenant = 'ash' for update`)
+    await holder.query(
+      `begin; select from ${planner.schemaOf('ash')}.task where tenant = 'ash' for update`,
+    )
     const { statusCode, body } = await ash.api.post(`/projects/${project.id}/-actions/trash`)
     t.equal(statusCode, 503)
     t.match(body, /lockTimeout limit is 300 ms/)
@@ -170,7 +220,10 @@ t.test('beside the main job', { skip }, async (t) => {
 t.test('what Citus cannot do stops start-up', { skip }, async (t) => {
   const refuses = async (layout: Layout, options: object, ...reasons: RegExp[]) => {
     const { start } = await createPlanner(t, layout)
-    const message = await start(options).then(() => 'It started.', (error) => error.message)
+    const message = await start(options).then(
+      () => 'It started.',
+      (error) => error.message,
+    )
     for (const reason of reasons) t.match(message, reason)
   }
   await refuses(
@@ -202,7 +255,10 @@ t.test('without a tenant, what Citus refuses says how to name one', { skip }, as
   t.match(logs.find(({ code }) => code === 'citus-cannot')?.msg, /without knowing its tenant/)
   const { api, seed } = clientOf(app, 'ash')
   const { project } = await seed()
-  t.strictSame(titlesIn((await api.get('/tasks')).document.data), ['Nails', 'Tiles'])
+  t.strictSame(titlesIn((await api.get('/tasks', { 'fields[tasks]': 'title' })).document.data), [
+    'Nails',
+    'Tiles',
+  ])
   t.equal((await api.post(`/projects/${project.id}/-actions/trash`)).statusCode, 500)
   t.match(logs.find(({ level }) => level === 50)?.err.message, /for one tenant only/)
 })

@@ -169,7 +169,9 @@ export async function createPlanner(t: HasTeardown, layout: Layout) {
   const orm = await MikroORM.init({
     entities: Object.values(entities),
     clientUrl: CITUS_URL,
-    driverOptions: layout.neverSplits ? asDriverOptions({ options: '-c citus.max_intermediate_result_size=0' }) : {},
+    driverOptions: layout.neverSplits
+      ? asDriverOptions({ options: '-c citus.max_intermediate_result_size=0' })
+      : {},
     schema: layout.tenants === 'rows' ? name : undefined,
   })
   t.teardown(() => orm.close(true))
@@ -194,7 +196,10 @@ export async function createPlanner(t: HasTeardown, layout: Layout) {
       type: 'projects',
       entity: Project,
       attributes,
-      relationships: { tasks: { type: 'tasks', includable: true }, ...(hasLabels(layout) && { labels: link('labels') }) },
+      relationships: {
+        tasks: { type: 'tasks', includable: true },
+        ...(hasLabels(layout) && { labels: link('labels') }),
+      },
       softDelete: { cascade: ['tasks'], retentionDays: 0 },
       history: true,
       policy,

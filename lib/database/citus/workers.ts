@@ -10,7 +10,11 @@ import type { Database } from '../database.js'
  */
 export async function limitWorkers(db: Database, lockTimeout: number): Promise<void> {
   const milliseconds = lockTimeout < 2 ** 31 ? Math.ceil(lockTimeout) : 0
-  const settings = ["citus.propagate_set_commands = 'local'", `lock_timeout = ${milliseconds}`, 'jit = off']
+  const settings = [
+    "citus.propagate_set_commands = 'local'",
+    `lock_timeout = ${milliseconds}`,
+    'jit = off',
+  ]
   for (const setting of settings) await db.run(raw(`set local ${setting}`))
 }
 
@@ -23,7 +27,9 @@ export function isFromWorker(error: unknown): error is DatabaseError {
 export function withConstraint(error: DatabaseError, catalog: Catalog | undefined): DatabaseError {
   if (!catalog || !isFromWorker(error)) return error
   const names = [...error.message.matchAll(/"([^"]+)_\d+"/g)].map(([, name]) => name)
-  const known = [...catalog.indexes, ...catalog.constraints].find(({ name }) => names.includes(name))
+  const known = [...catalog.indexes, ...catalog.constraints].find(({ name }) =>
+    names.includes(name),
+  )
   if (!known) return error
   return Object.assign(error, { constraint: known.name, schema: known.schema, table: known.table })
 }

@@ -9,7 +9,7 @@ import { cascadeGraph } from '../../model/cascade-graph.js'
 import { grantedWrites } from '../../model/granted-writes.js'
 import { hasTable, type TableResource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
-import { mayHaveFilters } from '../../orm/versions.js'
+import { activeFilters } from '../../orm/versions.js'
 import type { Finding } from './finding.js'
 
 interface Placed {
@@ -18,7 +18,8 @@ interface Placed {
   citus: CitusTable | undefined
 }
 
-const COLOCATE = 'Distribute both by the tenant and colocate them, or put them into one distributed schema.'
+const COLOCATE =
+  'Distribute both by the tenant and colocate them, or put them into one distributed schema.'
 
 function placed(db: Database, { meta }: Table): Placed {
   return { name: meta.tableName, citus: citusTableOf(db.em, meta) }
@@ -77,9 +78,10 @@ function erasureFindings(db: Database, catalog: Catalog, resource: TableResource
     grantedWrites(resource).some(({ statement }) => statement === 'delete')
   if (!erases) return []
   return planFrom(db, catalog, [resource.table]).references.flatMap((reference) => {
-    const [parent, child] = [reference.parent, reference.child].map(
-      ({ place, citus }): Placed => ({ name: place.table, citus }),
-    ) as [Placed, Placed]
+    const [parent, child] = [reference.parent, reference.child].map(({ place, citus }): Placed => ({
+      name: place.table,
+      citus,
+    })) as [Placed, Placed]
     if (reference.edge || areTogether(parent, child)) return []
     return refusal(
       `${resource.type}.${child.name}`,
@@ -96,7 +98,8 @@ function logFindings(db: Database, { audit, options }: Api, resource: TableResou
   const needsLogNearby = {
     'auditLog.retentionDays': options.auditLog?.retentionDays !== undefined,
     bin: Boolean(options.bin) && !canJoin(log, own),
-    "softDelete.onExpiry: 'anonymize'": resource.softDelete.onExpiry === 'anonymize' && !canJoin(log, own),
+    "softDelete.onExpiry: 'anonymize'":
+      resource.softDelete.onExpiry === 'anonymize' && !canJoin(log, own),
   }
   return Object.entries(needsLogNearby)
     .filter(([, isOn]) => isOn)
@@ -108,16 +111,31 @@ function logFindings(db: Database, { audit, options }: Api, resource: TableResou
     )
 }
 
+/** One that `em.addFilter()` added shows only when it is asked, and then throws for want of its parameter. */
+async function hasFilter({ em }: Database, { meta }: Table): Promise<boolean> {
+  const declared = Object.entries({ ...em.config.get('filters'), ...meta.filters })
+  if (declared.some(([name, filter]) => name !== TRASH_FILTER && filter.default)) return true
+  return activeFilters(em, meta, TRASH_FILTER).then(
+    ({ length }) => length > 0,
+    () => true,
+  )
+}
+
 /** The tenant is read from the ORM's filters. Where the `em` option or the request hook may yet add one, this only warns. */
-function tenantFindings(db: Database, { options }: Api, resources: readonly TableResource[]): Finding[] {
+async function tenantFindings(
+  db: Database,
+  { options }: Api,
+  resources: readonly TableResource[],
+): Promise<Finding[]> {
+  const filtered: Placed[] = []
+  for (const { table } of resources)
+    if (await hasFilter(db, table)) filtered.push(placed(db, table))
   const fatal = !options.em && !options.hooks?.request
   return resources.flatMap((resource) => {
     const own = placed(db, resource.table)
     const needsTenant = cascadeGraph(db.em).touches(resource.table.base)
     if (own.citus?.kind !== 'distributed' || !needsTenant) return []
-    const isFiltered = ({ table }: TableResource): boolean =>
-      areTogether(own, placed(db, table)) && mayHaveFilters(db.em, table.meta, TRASH_FILTER)
-    if (resources.some(isFiltered)) return []
+    if (filtered.some((other) => areTogether(own, other))) return []
     const finding = refusal(
       own.name,
       `run a cascade over ${described(own)} without knowing its tenant. Give the entity a default ORM filter on ${own.citus.column}, and set its parameter in the em option.`,
@@ -134,18 +152,18 @@ function inTenantSchema(db: Database, api: Api, resources: readonly TableResourc
   return new Database(db.em.fork({ schema: sample.schema, disableContextResolution: true }), api)
 }
 
-export function citusFindings(
+export async function citusFindings(
   own: Database,
   catalog: Catalog,
   api: Api,
   used: ReadonlySet<Table>,
-): Finding[] {
-  if (!catalog.hasCitus) return []
+): Promise<Finding[]> {
+  if (citusTables(own.em).length === 0) return []
   const resources = [...api.registry.resources.values()].filter(hasTable)
   const db = inTenantSchema(own, api, resources)
   const findings = [
     ...cascadeFindings(db, used),
-    ...tenantFindings(db, api, resources),
+    ...(await tenantFindings(db, api, resources)),
     ...resources.flatMap((resource) => [
       ...relationshipFindings(db, resource),
       ...erasureFindings(db, catalog, resource),

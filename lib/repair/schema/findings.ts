@@ -52,7 +52,7 @@ export async function schemaFindings(db: Database, api: Api): Promise<Finding[]>
   const catalog = await loadCatalog(db)
   const used = usedTables(db, served, api.audit)
   const findings = [
-    ...citusFindings(db, catalog, api, used),
+    ...(await citusFindings(db, catalog, api, used)),
     ...relationKeyFindings(db, catalog, api.registry),
     ...schemaWarnings(db, catalog, served),
     ...unguardedReferences(db, catalog, api),

@@ -115,11 +115,10 @@ function indexWarnings(
   // Another column may come first where every statement compares it too.
   const citus = citusTableOf(db.em, child.meta)
   const tenants = citus?.kind === 'distributed' ? [citus.column, quote(citus.column)] : []
-  const isCompared = (key = ''): boolean => tenants.includes(key) || (type !== undefined && isColumn(key, type.column))
+  const isCompared = (key = ''): boolean =>
+    tenants.includes(key) || (type !== undefined && isColumn(key, type.column))
   const serves = ({ predicate, keys }: Index): boolean =>
-    !predicate &&
-    (startsWithParts(keys) ||
-      (isCompared(keys[0]) && startsWithParts(keys.slice(1))))
+    !predicate && (startsWithParts(keys) || (isCompared(keys[0]) && startsWithParts(keys.slice(1))))
   if (!any || indexes.some(serves)) return []
   const declared = trashStorage(child.meta)?.parentIndexes
   const name = declared?.[column.property]
