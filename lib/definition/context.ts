@@ -193,6 +193,28 @@ export interface FieldsInput {
   relationships?: Record<string, { data: Linkage }>
 }
 
+/**
+ * Why an undo left a row as it is.
+ *
+ * - `trashed-by-another`: somebody else has trashed it too, and may now restore it.
+ * - `hidden`: something above it is trashed or banned, and it returns with that.
+ * - `replaced`: a later change has trashed, restored, banned or unbanned it.
+ * - `moved`: it came back because it got another parent, so nothing hides it again.
+ * - `expired`: the ban that would return has run out.
+ * - `erased`: it has been deleted for good.
+ */
+export type SkipReason =
+  'trashed-by-another' | 'hidden' | 'replaced' | 'moved' | 'expired' | 'erased'
+
+export interface UndoResult {
+  /** The rows that the undo changed, by type. */
+  counts: Counts
+  /** The rows that stay as they are; at most the first 1,000. */
+  skipped: (Identifier & { reason: SkipReason })[]
+  /** The undo's own id, for a redo. Absent when it found nothing to do. */
+  changeId?: string
+}
+
 /** What the routes do, as the current user: visibility, policies, validation and hooks all apply. */
 export interface Operations extends TrashService {
   /** The record, if the caller may see it. */
@@ -216,6 +238,14 @@ export interface Operations extends TrashService {
     mode: 'replace' | 'attach' | 'detach',
     data: Linkage,
   ): Promise<void>
+  /**
+   * Takes back one change, whole or not at all. It needs `defineAuditEntity({ undo: true })`.
+   *
+   * @example
+   * const { changeId } = await service.trash('posts', [7, 8])
+   * if (changeId) await service.undo(changeId)
+   */
+  undo(changeId: string, options?: TrashOptions): Promise<UndoResult>
 }
 
 /** What every callback receives. */

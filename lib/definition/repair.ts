@@ -1,6 +1,6 @@
 // What a job can ask about the undo rule, and what it is told.
 import type { Identifier } from '../protocol/documents.js'
-import type { BinResult, Matching, UndoResult } from './changes.js'
+import type { BinResult, Matching } from './changes.js'
 import type {
   AccountOptions,
   Awaitable,
@@ -87,15 +87,7 @@ export interface SafeDeleteResult extends ChangeResult {
 }
 
 /** What `app.jsonapi.service()` gives. No policy covers what it adds, so only jobs have them. */
-export interface JobService extends TrashService, Pick<Operations, 'delete'> {
-  /**
-   * Takes back one change, whole or not at all. It needs `defineAuditEntity({ undo: true })`.
-   *
-   * @example
-   * const { changeId } = await service.trash('posts', [7, 8])
-   * if (changeId) await service.undo(changeId)
-   */
-  undo(changeId: string, options?: TrashOptions): Promise<UndoResult>
+export interface JobService extends TrashService, Pick<Operations, 'delete' | 'undo'> {
   /**
    * One page of what is in the trash, across types. `query` is a query string with the bin's `filter` and `page`.
    *

@@ -4,7 +4,7 @@ import { quote, raw, sql, type Sql } from '../sql/sql.js'
 import { sqlState } from '../database/database-errors.js'
 import type { Column, Table } from '../model/table.js'
 import { AUDIT_PROPERTIES } from './audit-entity.js'
-import { enterChange, keepsUndo } from './changes/change.js'
+import { changeOf, enterChange, keepsUndo } from './changes/change.js'
 import type { StoredEntry } from './changes/undo-notes.js'
 import { refuseMixing, tenantOf, tenantsOfRows } from './tenants.js'
 
@@ -42,7 +42,8 @@ export async function writeAudit(call: Call, entries: readonly StoredEntry[]): P
   const { api, db } = call
   const { audit } = api
   if (!audit) return
-  const change = keepsUndo(api) ? { ...enterChange(call), undoNotes: {} } : undefined
+  const change = keepsUndo(api) ? enterChange(call) : undefined
+  const unlogged = change && changeOf(call).unlogged
   const tenant = tenantOf(audit, db.em)
   const properties = [
     ...AUDIT_PROPERTIES,
@@ -52,7 +53,7 @@ export async function writeAudit(call: Call, entries: readonly StoredEntry[]): P
   ]
   const names = raw(properties.map((property) => quote(nameOf(audit, property))).join(', '))
   const rows = entries.map((entry) => {
-    const values = { tenant, ...change, ...entry }
+    const values = { tenant, ...change, ...entry, undoNotes: { ...entry.undoNotes, unlogged } }
     return Object.fromEntries(
       properties.map((property) => [nameOf(audit, property), values[property]]),
     )

@@ -5,6 +5,7 @@ import type { Table } from '../model/table.js'
 import { prepareEntries, writeAudit } from './audit.js'
 import { announceRoots, newTally } from './changes/changed-hook.js'
 import { keepsUndo } from './changes/change.js'
+import { inheritedTimesBelow } from './changes/inherited-times.js'
 import { hiddenAt, notedBan, type UndoNotes } from './changes/undo-notes.js'
 import { noted, trashingsOf } from './trashings.js'
 import { stateOf } from '../cascade/state.js'
@@ -94,6 +95,14 @@ async function notesBefore(
   )
 }
 
+/** Adds to the first root's notes what is below all of them, which a restore or an unban is about to bring back. */
+async function noteRowsBelow(call: Call, table: Table, notes: Map<string, UndoNotes>): Promise<void> {
+  const all = [...notes.values()]
+  const times = new Set(all.flatMap(({ ban, hiddenAt }) => ban?.at ?? hiddenAt ?? []))
+  const inheritedTimes = await inheritedTimesBelow(call, table, [...notes.keys()], [...times])
+  Object.assign(all[0] as UndoNotes, { inheritedTimes })
+}
+
 export function announceCommitted({ api, context }: Call, entries: readonly AuditEntry[]): void {
   const committed = api.options.hooks?.committed
   if (committed) for (const entry of entries) context.afterCommit(() => committed(entry))
@@ -125,6 +134,8 @@ export async function journalled(
     await hooks?.[`before${HOOK_NAMES[action]}`]?.({ ...call.context, record, reason })
   // What was written so far must be in the tables that the cascade reads.
   await call.em.flush()
+  if (notes && (action === 'restore' || action === 'unban'))
+    await noteRowsBelow(call, subject.table, notes)
   const changed = (await change(tally)) ?? roots
   const changedIds = changed.map(({ id }) => id)
   await announceRoots(call, action, subject.table, changedIds)

@@ -23,6 +23,7 @@ import { lockCascadeRoots } from '../cascade/lock.js'
 import { isReferenced } from '../erase/safe-delete.js'
 import { authorizeForceDelete } from './actions/erasing.js'
 import { announceRows } from '../log/changes/changed-hook.js'
+import { noteUnlogged } from '../log/changes/unlogged.js'
 import { lockIfAllowed } from './locking.js'
 import {
   authorizeTrash,
@@ -117,6 +118,7 @@ export async function deleteResource(
   const context = { ...call.context, record: item.record }
   const early = await hooks?.beforeDelete?.(context)
   if (early instanceof Answer) return early
+  if (!resource.softDelete) await noteUnlogged(call, { action: 'delete', type: resource.type })
   if (!hasTable(resource)) {
     await clearLogOfRecord(call, resource.type, item.id)
     await resource.store?.delete?.(item.record as AnyRecord & { id: string }, call.context)

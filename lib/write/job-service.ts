@@ -15,15 +15,13 @@ import type {
   BinResult,
   Matching,
   MatchingOptions,
-  UndoResult,
 } from '../definition/changes.js'
 import { parseQueryString } from '../protocol/query-string.js'
 import { cursorOf } from '../trash/bin/order.js'
 import { binMeta, binPage } from '../trash/bin/page.js'
 import { isBackwards, parseBinQuery } from '../trash/bin/query.js'
 import { actOnMatches, type MatchingAction } from './actions/matching.js'
-import { asOneChange, keepsUndo } from '../log/changes/change.js'
-import { undoChange } from './undo/undo.js'
+import { asOneChange } from '../log/changes/change.js'
 import { check } from '../repair/check.js'
 import { markedTables } from '../repair/faults.js'
 import { repair } from '../repair/repair.js'
@@ -67,17 +65,6 @@ export class ServiceForJobs extends Service implements JobService {
     return this.logged(resource, (call) =>
       safeDeleteResources(call, resource, named(resource, ids), options),
     )
-  }
-
-  async undo(changeId: string, options: TrashOptions = {}): Promise<UndoResult> {
-    const { api } = this.job
-    if (!keepsUndo(api))
-      throw new DefinitionError(
-        'undo()',
-        'the log keeps no changes. Pass defineAuditEntity({ undo: true }) as the audit option, and migrate.',
-      )
-    const resources = [...api.registry.resources.values()]
-    return this.logged(resources, (call) => undoChange(call, String(changeId), options))
   }
 
   async bin(query = ''): Promise<BinResult> {

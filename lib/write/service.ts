@@ -23,12 +23,13 @@ import type {
   RestoreResult,
   Row,
   TrashOptions,
+  UndoResult,
 } from '../definition/context.js'
 import { DefinitionError } from '../definition/definition-error.js'
 import type { Resource, TableResource } from '../model/model.js'
 import { NO_RELATED } from '../model/query.js'
 import { encode } from '../model/values/value-type.js'
-import { asOneChange, transactChange, withChangeId } from '../log/changes/change.js'
+import { asOneChange, keepsUndo, transactChange, withChangeId } from '../log/changes/change.js'
 import { purge } from '../purge/purge.js'
 import { retainedResources } from '../cascade/retention.js'
 import { banAccount, bannableAccounts, unbanAccount } from './actions/banning.js'
@@ -36,6 +37,7 @@ import { deleteResource } from './delete.js'
 import { forceDeleteResources, previewDelete } from './actions/erasing.js'
 import { type Input, linkInput, type LinkMode, matchFields } from './changes/input.js'
 import { checkReason, restoreResources, trashResources } from './actions/trashing.js'
+import { undoChange } from './undo/undo.js'
 import { writeResource } from './write.js'
 import { relationshipWrite } from './write-types.js'
 import { inContext } from '../orm/context.js'
@@ -204,6 +206,17 @@ export class Service implements Operations {
   async unban(userId: Id, options: TrashOptions & AccountOptions = {}): Promise<RestoreResult> {
     const accounts = bannableAccounts(this.origin, options.resource)
     return this.logged(accounts, (call) => unbanAccount(call, accounts, String(userId), options))
+  }
+
+  async undo(changeId: string, options: TrashOptions = {}): Promise<UndoResult> {
+    const { api } = this.origin
+    if (!keepsUndo(api))
+      throw new DefinitionError(
+        'undo()',
+        'the log keeps no changes. Pass defineAuditEntity({ undo: true }) as the audit option, and migrate.',
+      )
+    const resources = [...api.registry.resources.values()]
+    return this.logged(resources, (call) => undoChange(call, String(changeId), options))
   }
 
   /** The same as `change`, with the change's id in the result. */

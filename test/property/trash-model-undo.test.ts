@@ -20,12 +20,13 @@ import {
   stepFor,
 } from './trash-model-world.js'
 
+const KINDS = ['ban', 'create', 'move', 'restore', 'trash', 'unban']
 const ACTORS = ['ann', 'bob', 'staff']
 const mayUndo = (actor: string, by: string | null) =>
   actor === 'staff' || by === null || by === actor
 const actorOf = (trashing: string) => trashing.split('#')[0]
 
-/** What a change did to one side of a row: `trash`, `ban`, or a relationship's name. */
+/** What a change did to one side of a row: `create`, `trash`, `ban`, or a relationship's name. */
 interface Effect {
   row: ModelRow
   side: string
@@ -70,25 +71,30 @@ class Site {
         before: read(row, side),
       })),
     )
+    const known = new Set(this.model.rows.values())
     const status = work()
+    const created = [...this.model.rows.values()]
+      .filter((row) => !known.has(row))
+      .map((row) => ({ row, side: 'create', before: false, after: true }))
     const effects = sides
       .map((each) => ({ ...each, after: read(each.row, each.side) }))
       .filter(({ before, after }) => String(before) !== String(after))
-    return { status, effects }
+    return { status, effects: [...created, ...effects] }
   }
 
   perform(step: Step, actor: string): number {
     const named = 'names' in step ? step.names.map((name) => this.model.rows.get(name)!) : []
-    if (step.kind === 'trash')
-      for (const row of named) {
-        const trashings = read(row, 'trash') as string[]
-        if (trashings.some((each) => actorOf(each) === actor)) continue
-        write(row, 'trash', [...trashings, `${actor}#${this.trashings++}`])
-      }
+    if (step.kind === 'trash') for (const row of named) this.trash(row, actor)
     const trashings = named.flatMap((row) => read(row, 'trash') as string[])
     if (step.kind === 'restore' && !trashings.every((each) => mayUndo(actor, actorOf(each))))
       return 403
     return apply(this.model, step)
+  }
+
+  private trash(row: ModelRow, actor: string): void {
+    const trashings = read(row, 'trash') as string[]
+    if (trashings.some((each) => actorOf(each) === actor)) return
+    write(row, 'trash', [...trashings, `${actor}#${this.trashings++}`])
   }
 
   undo(change: Change): number {
@@ -96,7 +102,10 @@ class Site {
     for (const effect of change.effects) {
       const { row, side, before, after } = effect
       const isReplaced = this.isReplaced(change, effect)
-      if (side === 'trash' && after.length > before.length) {
+      if (side === 'create') {
+ this.trash(row, change.actor)
+ this.seen.add('a created row is trashed')
+} else if (side === 'trash' && after.length > before.length) {
         const now = read(row, side) as string[]
         const kept = now.filter((each) => before.includes(each) || !after.includes(each))
         if (kept.length > 0 && kept.length < now.length) this.seen.add("another's trash stays")
@@ -107,9 +116,14 @@ class Site {
       } else {
         const parent = this.model.rows.get(before)
         const isHidden = (each?: ModelRow) => each && this.model.state(each) !== 'live'
-        if (isReplaced || isHidden(parent) || (parent?.banned && !isHidden(row))) return 409
-        // Undoing the move of a row that is hidden now is a move out of what hides it, which other tests model.
-        if (isHidden(row)) return 0
+        if (isReplaced || isHidden(parent) || (parent?.banned && !isHidden(row))) {
+          this.seen.add('a move cannot be undone')
+          return 409
+        }
+        // That would be a move out of what hides the row, which other tests model.
+        const present = this.model.rows.get(after)
+        if (isHidden(present) || present?.banned) return 0
+        if (isHidden(row)) this.seen.add('the move of a hidden row is undone')
         write(row, side, before)
         this.seen.add('a move is undone')
       }
@@ -152,15 +166,11 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
       return client
     }
     const world = { orm, app, api: as('staff'), graph, entities }
-    // The time in a row that is hidden by inheritance means nothing, and is that of whichever cause came first.
     const tables = () =>
       query(
         orm,
         `${Object.keys(graph)
-          .map(
-            (type) => `select '${type}', id, to_jsonb(t) - 'tokens_revoked_at'
-              - (case when to_jsonb(t) ->> 'deleted_by_cascade' = 'true' then 'deleted_at' else '' end) as row from ${type} t`,
-          )
+          .map((type) => `select '${type}' as type, id, to_jsonb(t) - 'tokens_revoked_at' as row from ${type} t`)
           .join(' union all ')} order by 1, 2`,
       )
 
@@ -190,6 +200,11 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
           history.push(`  is change ${site.changes.length - 1}`)
           return site.changes.at(-1)
         }
+        function act(actor: string, step: Step) {
+          history.push(JSON.stringify({ actor, ...step }))
+          const send = () => perform({ ...world, api: as(actor) }, step)
+          return compare(actor, () => site.perform(step, actor), send)
+        }
         function undo(change: Change) {
           history.push(`undo change ${site.changes.indexOf(change)}`)
           // An undo may have put others' trashings back, which only staff can withdraw again.
@@ -198,33 +213,44 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
           return compare(actor, () => site.undo(change), send, change)
         }
 
+        let newId = 4
         for (const [each, [mode, who, which]] of choices) {
           const recent = site.changes.slice(-8)
           if (mode % 3 === 0 && recent.length > 0) {
             await undo(recent[which % recent.length])
             continue
           }
-          const kind = ['restore', 'ban', 'unban', 'move'].includes(each.kind) ? each.kind : 'trash'
+          const kind = KINDS.includes(each.kind) ? each.kind : 'trash'
           // Few rows are trashed, so that the actors meet on them.
           const rows = [...site.model.rows.values()].filter(
             ({ name }) => kind === 'move' || !name.endsWith('/3'),
           )
-          const step = stepFor(graph, rows, { ...each, kind }, 0)
+          const step = stepFor(graph, rows, { ...each, kind }, newId++)
           const { model } = site
           if (step.kind === 'move' && model.state(model.rows.get(step.name)!) !== 'live') continue
           const actor = ACTORS[who % 3]
-          history.push(JSON.stringify({ actor, ...step }))
           const before = await tables()
-          const change = await compare(
-            actor,
-            () => site.perform(step, actor),
-            () => perform({ ...world, api: as(actor) }, step),
-          )
-          if (!change || which % 3 !== 0) continue
-          await undo(change)
-          assert.deepEqual(await tables(), before, history.join('\n'))
+          const change = await act(actor, step)
+          if (!change) continue
+          if (step.kind === 'move' && which % 3 === 1) {
+            // Somebody trashes the moved row, or its old parent, before the move is undone.
+            const name = (who % 2 === 0 && change.effects[0].before) || step.name
+            await act(ACTORS[mode % 2], { kind: 'trash', names: [name] })
+            await undo(change)
+            continue
+          }
+          const reveals = kind === 'restore' || kind === 'unban'
+          if (which % 3 !== 0 && !reveals) continue
+          const undone = await undo(change)
+          // A created row stays, in the trash, where `undo` has just found it.
+          const created = step.kind === 'create' ? step.name : undefined
+          const after = (await tables()).filter(({ type, id }) => `${type}/${id}` !== created)
+          assert.deepEqual(after, before, history.join('\n'))
           seen.add(`undone at once: ${kind}`)
+          if (undone && which % 3 !== 0) await undo(undone)
         }
+        const noted = await query(orm, `select from audit_events where undo_notes -> 'inheritedTimes' is not null`)
+        if (noted.length > 0) seen.add('a hidden row outlasts what hid it first')
       }),
       { ...runs(3), includeErrorInReport: true, endOnFailure: true },
     )
@@ -234,9 +260,13 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
 
 t.test('the runs reached each rule', async (t) => {
   t.strictSame([...seen].sort(), [
+    'a created row is trashed',
+    'a hidden row outlasts what hid it first',
+    'a move cannot be undone',
     'a move is undone',
     'a replaced state stays',
     "another's trash stays",
-    ...['ban', 'move', 'restore', 'trash', 'unban'].map((kind) => `undone at once: ${kind}`),
+    'the move of a hidden row is undone',
+    ...KINDS.map((kind) => `undone at once: ${kind}`),
   ])
 })

@@ -4,17 +4,32 @@ import { type Api, Call } from '../../access/call.js'
 import { Transaction } from '../../database/transaction.js'
 import { callBehind, transact } from '../../transactions/transaction.js'
 import { isMadeWithUndo } from '../audit-entity.js'
+import type { UnloggedWrite } from './undo-notes.js'
+
+function isRolledBack(transaction: Transaction | undefined): boolean {
+  return transaction?.find(({ state }) => state === 'rolled-back') !== undefined
+}
 
 export class Change {
   readonly id = randomUUID()
   /** While an undo runs, the id of the change that it takes back. */
   undoes: string | null = null
   private writtenIn: Transaction | undefined
+  private firstUnlogged: { write: UnloggedWrite; transaction: Transaction | undefined } | undefined
 
   /** False again once the transaction or savepoint that wrote them has been rolled back. */
   get hasEntries(): boolean {
-    const rolledBack = this.writtenIn?.find(({ state }) => state === 'rolled-back')
-    return this.writtenIn !== undefined && !rolledBack
+    return this.writtenIn !== undefined && !isRolledBack(this.writtenIn)
+  }
+
+  /** A write of this change that the log does not keep, unless it has been rolled back. */
+  get unlogged(): UnloggedWrite | undefined {
+    const first = this.firstUnlogged
+    return first && !isRolledBack(first.transaction) ? first.write : undefined
+  }
+
+  noteUnlogged(write: UnloggedWrite, transaction: Transaction | undefined): void {
+    this.firstUnlogged = { write, transaction }
   }
 
   noteEntries(transaction: Transaction | undefined): void {

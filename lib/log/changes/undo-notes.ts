@@ -19,7 +19,25 @@ export interface NotedBan {
   expiresAt: string | null
 }
 
+/** A write of which the log has too little to take it back. */
+export interface UnloggedWrite {
+  action: 'create' | 'update' | 'delete'
+  type: string
+}
+
+/** The times in the trash columns of the rows that a restore or an unban found hidden below its roots. */
+export interface InheritedTimes {
+  /** Those of the roots, which most rows share. */
+  usual: string[]
+  /** The rows that had another, with that time as it was stored. */
+  others: { type: string; time: string; ids: string[] }[]
+}
+
 export interface UndoNotes {
+  /** The entry's change also made this write, and so cannot be undone. */
+  unlogged?: UnloggedWrite
+  /** In the first entry of a restore or an unban, unless all had the usual times. */
+  inheritedTimes?: InheritedTimes
   /** The time in the row's trash column before the entry. */
   hiddenAt?: string
   /** The trashings that were in force before a restore, or before a step of an undo. */

@@ -11,6 +11,7 @@ import { keepsChanges, prepareEntries, writeAudit } from '../audit.js'
 import { announcingWrite, isHeard } from '../changes/changed-hook.js'
 import { keepsUndo } from '../changes/change.js'
 import type { StoredEntry, UndoNotes } from '../changes/undo-notes.js'
+import { noteUnlogged } from '../changes/unlogged.js'
 import { namesOf } from '../../model/keys/key-columns.js'
 import { changeOf, emptyState, isRecorded, type Snapshot, takeSnapshots } from './snapshots.js'
 
@@ -217,6 +218,36 @@ function rowsWritten(write: Write, id: string | undefined): [RowAction, Resource
   return isEmpty ? [] : [['updated', resource, [id]], ...targets]
 }
 
+/** Whether the members' own entries tell all of it: their history does, or the trashing of their link rows. */
+function isLoggedByMembers({ api }: Call, relinking: Relinking): boolean {
+  const { relationship, added, removed } = relinking
+  const trashesLinks = relationship.branches.every(
+    ({ link }) => link.kind === 'pivot' && link.pivotTable.trash,
+  )
+  if (trashesLinks && added.length === 0) return true
+  const watched = keepsChanges(api) ? watchTargets(relinking).flatMap(({ ids }) => ids) : []
+  return watched.length === added.length + removed.length
+}
+
+/** Whether the request changes something of which the log gets no values. */
+function isUnlogged(call: Call, { resource, id, request }: Write): boolean {
+  if (!request || (resource.definition.history && keepsChanges(call.api))) return false
+  if (id === undefined || request.attributes.size > 0) return true
+  return !request.links.every((relinking) => isLoggedByMembers(call, relinking))
+}
+
+async function recordOrNote<Result extends { id?: string }>(
+  call: Call,
+  write: Write,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  const result = await (keepsChanges(call.api) ? record(call, write, work) : work())
+  if (result.id === undefined || !keepsUndo(call.api) || !isUnlogged(call, write)) return result
+  const action = write.id === undefined ? 'create' : 'update'
+  await noteUnlogged(call, { action, type: write.resource.type })
+  return result
+}
+
 /**
  * Runs a write, which flushes what it changes. It logs that for the resources that have history, and tells the
  * `changed` hook. Without an id, nothing was written.
@@ -226,7 +257,7 @@ export function withHistory<Result extends { id?: string }>(
   write: Write,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  const run = (): Promise<Result> => (keepsChanges(call.api) ? record(call, write, work) : work())
+  const run = (): Promise<Result> => recordOrNote(call, write, work)
   if (!isHeard(call.em)) return run()
   return announcingWrite(call, run, ({ id }) => rowsWritten(write, id))
 }

@@ -14,6 +14,8 @@ import {
   type Run,
   runsOf,
 } from '../../log/changes/entries.js'
+import { putInheritedTimesBack } from '../../log/changes/inherited-times.js'
+import type { UnloggedWrite } from '../../log/changes/undo-notes.js'
 import { entryAt } from '../../log/subjects.js'
 import { cascadeGraph } from '../../model/cascade-graph.js'
 import type { Resource, TableResource } from '../../model/model.js'
@@ -46,12 +48,18 @@ const FINAL_ACTIONS: Record<string, string> = {
   anonymize: 'it overwrote personal data for good',
 }
 
+function whyUnlogged({ action, type }: UnloggedWrite): string {
+  if (action === 'delete') return `it also deleted ${type}, which have no trash`
+  return `it also ${action}d ${type}, which keep no history`
+}
+
 async function refuseFinal(call: Call, changeId: string): Promise<void> {
   const { audit, options } = call.api
   const createdAt = audit?.columns.get('createdAt') as Column
-  const at = (property: 'action' | 'createdAt'): Sql => entryAt(audit as Table, 'a', property)
+  const at = (property: 'action' | 'createdAt' | 'undoNotes'): Sql => entryAt(audit as Table, 'a', property)
   const rows = await call.db.rows(
-    sql`select ${at('action')}, min(${at('createdAt')}) ${entriesOfChange(call, changeId)} group by 1`,
+    sql`select ${at('action')}, min(${at('createdAt')}), min(${at('undoNotes')}::jsonb ->> 'unlogged')
+      ${entriesOfChange(call, changeId)} group by 1`,
   )
   const days = options.auditLog?.retentionDays ?? Infinity
   for (const [action, time] of rows) {
@@ -60,6 +68,8 @@ async function refuseFinal(call: Call, changeId: string): Promise<void> {
     if (new Date(createdAt.toJs(time) as Date).getTime() < Date.now() - days * DAY)
       throw cannotUndo("it is older than the log's retention, so some of its entries may be gone")
   }
+  const unlogged = rows.map((row) => row[2] as string | null).find(Boolean)
+  if (unlogged) throw cannotUndo(whyUnlogged(JSON.parse(unlogged) as UnloggedWrite))
 }
 
 function inverseOf({ action, notes }: LoggedStep): OperationName {
@@ -171,6 +181,7 @@ export async function undoChange(
 ): Promise<UndoResult> {
   if (!UUID.test(givenId)) throw noSuchChange(givenId)
   const changeId = givenId.toLowerCase()
+  if (changeId === changeOf(call).id) throw cannotUndo('it is still under way')
   const knowsEntries = await requireChange(call, changeId)
   const { reason, quiet } = checkReason(options)
   await refuseFinal(call, changeId)
@@ -183,9 +194,12 @@ export async function undoChange(
   const outer = own.undoes
   own.undoes = changeId
   try {
+    const start = new Date()
     let steps = 0
     for await (const run of runsOf(call, changeId)) {
       await undoRun(undoing, run)
+      for (const times of run.flatMap(({ notes }) => notes?.inheritedTimes ?? []))
+        await putInheritedTimesBack(call, times, start)
       steps += run.length
     }
     refuseAllErased(undoing, steps)
