@@ -4,7 +4,7 @@ import { failure } from '../protocol/errors.js'
 import type { Preconditions } from '../protocol/headers/etag.js'
 import type { Handling } from '../protocol/headers/preferences.js'
 import type { QueryParameters } from '../protocol/query-string.js'
-import { type DocumentRules, parseTopLevel } from '../protocol/request-document.js'
+import { type DocumentRules, malformed, parseTopLevel } from '../protocol/request-document.js'
 import type { Answer } from '../definition/answer.js'
 
 /** One request, as endpoints see it: negotiated and authenticated, with nothing of Fastify left. */
@@ -34,6 +34,17 @@ export function metaFlag(body: unknown, name: string): boolean {
   if (typeof value !== 'boolean')
     throw failure('invalid-value', `${name} must be true or false.`, { pointer: `/meta/${name}` })
   return value
+}
+
+/** A `dryRun` that is misspelt or misplaced is refused, since ignoring it would start a real run. */
+export function asksForDryRun(body: unknown): boolean {
+  const document = parseTopLevel(body)
+  const isDryRun = (name: string): boolean => /^dry[-_ ]?run$/i.test(name)
+  const outside = Object.keys(document).find(isDryRun)
+  if (outside) throw malformed(`/${outside}`, 'Send dryRun under meta.')
+  const misspelt = Object.keys(document.meta).find((name) => name !== 'dryRun' && isDryRun(name))
+  if (misspelt) throw malformed(`/meta/${misspelt}`, `Write dryRun, not ${misspelt}.`)
+  return metaFlag(body, 'dryRun')
 }
 
 /** The operation checks the reason, after its policy. */

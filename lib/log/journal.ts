@@ -96,7 +96,11 @@ async function notesBefore(
 }
 
 /** Adds to the first root's notes what is below all of them, which a restore or an unban is about to bring back. */
-async function noteRowsBelow(call: Call, table: Table, notes: Map<string, UndoNotes>): Promise<void> {
+async function noteRowsBelow(
+  call: Call,
+  table: Table,
+  notes: Map<string, UndoNotes>,
+): Promise<void> {
   const all = [...notes.values()]
   const times = new Set(all.flatMap(({ ban, hiddenAt }) => ban?.at ?? hiddenAt ?? []))
   const inheritedTimes = await inheritedTimesBelow(call, table, [...notes.keys()], [...times])

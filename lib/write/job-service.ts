@@ -10,12 +10,7 @@ import type {
   SafeDeleteResult,
 } from '../definition/repair.js'
 import { refreshLoadedState } from '../flush/loaded-state.js'
-import type {
-  BinFacts,
-  BinResult,
-  Matching,
-  MatchingOptions,
-} from '../definition/changes.js'
+import type { BinFacts, BinResult, Matching, MatchingOptions } from '../definition/changes.js'
 import { parseQueryString } from '../protocol/query-string.js'
 import { cursorOf } from '../trash/bin/order.js'
 import { binMeta, binPage } from '../trash/bin/page.js'

@@ -66,7 +66,9 @@ t.test('after a withdrawal it names the change that is left', async (t) => {
 
 t.test('filters', async (t) => {
   await fill()
-  await sql("update issues set deleted_at = now() - interval '25 days' where id = 3")
+  await sql(
+    "update issues set deleted_at = date_trunc('second', now()) - interval '25 days' where id = 3",
+  )
   t.strictSame(await listed({ type: 'notes,projects' }), ['projects/3', 'projects/1', 'notes/1'])
   t.strictSame(await listed({ by: 'ann' }), ['issues/1', 'notes/1'])
   t.strictSame(await listed({ at: { lt: inDays(-1) } }), ['issues/3'])
@@ -87,6 +89,23 @@ t.test('filters', async (t) => {
     const due = names({ document: { data: rows.filter(isDue) } })
     t.strictSame(await listed({ purgeAt: { lt: inDays(days) } }), due, `purged in ${days} days`)
   }
+  const operators = {
+    eq: (at, time) => at === time,
+    ne: (at, time) => at !== time,
+    gt: (at, time) => at !== null && at > time,
+    gte: (at, time) => at !== null && at >= time,
+    lt: (at, time) => at !== null && at < time,
+    lte: (at, time) => at !== null && at <= time,
+  }
+  for (const time of new Set(rows.flatMap(({ meta }) => meta.trash.purgeAt ?? [])))
+    for (const [operator, holds] of Object.entries(operators)) {
+      const data = rows.filter(({ meta }) => holds(meta.trash.purgeAt, time))
+      t.strictSame(
+        await listed({ purgeAt: { [operator]: time } }),
+        names({ document: { data } }),
+        operator,
+      )
+    }
   t.strictSame(await listed({ purgeAt: { gte: inDays(11) }, type: 'issues' }), ['issues/1'])
 })
 
@@ -150,6 +169,48 @@ t.test('a row is found by its project and its trasher behind many newer ones', a
   t.strictSame(await listed({ under: { projects: 2 } }), ['issues/3'])
   t.strictSame(await listed({ by: 'ann' }), ['issues/3'])
   t.equal((await listed({ under: { projects: 1 } })).length, 20)
+})
+
+t.test('a page by purge time reads no more of a large trash than of a small one', async (t) => {
+  const start = Date.now()
+  const inDays = (days: number) => new Date(start + days * DAY)
+  // Issue 1 goes with its project in 2 days. The others are due in 20 to 30 days, by their own retention.
+  await sql(`create index by_time on issues (deleted_at, id) where deleted_at is not null and deleted_by_cascade is not true;
+    update projects set deleted_at = now() - interval '8 days' where id = 1;
+    update issues set deleted_at = now() - interval '7 days', deleted_by_cascade = (id = 2) where project_id = 1;
+    insert into projects (id) select generate_series(100, 2099);
+    insert into issues (id, project_id, deleted_at)
+      select n, 100 + n % 2000, '${new Date(start).toJSON()}'::timestamptz - (n - 10) * interval '43.2 seconds' from generate_series(10, 20009) n;
+    analyze issues, projects, members`)
+  const between = (from: number, to: number) => `=${inDays(from).toJSON()}..${inDays(to).toJSON()}`
+  const expected = {
+    [`[lt]=${inDays(3).toJSON()}`]: ['1'],
+    [`[lt]=${inDays(1).toJSON()}`]: [],
+    [`[gt]=${inDays(31).toJSON()}`]: [],
+    [`[gte]=${inDays(1).toJSON()}`]: ['10', '11'],
+    [between(1, 3)]: ['1'],
+    [between(21, 25)]: ['10010', '10011'],
+    '[null]=true': [],
+  }
+  for (const [filter, ids] of Object.entries(expected))
+    await tracker.orm.em.fork().transactional(async (em) => {
+      const rowsRead = async () =>
+        (
+          await em.execute(`select (seq_tup_read + idx_tup_fetch)::integer as count
+          from pg_stat_xact_user_tables where relid = 'issues'::regclass`)
+        )[0].count
+      const before = await rowsRead()
+      const { rows } = await app.jsonapi
+        .service({ em })
+        .bin(`filter[type]=issues&page[size]=2&filter[purgeAt]${filter}`)
+      const read = (await rowsRead()) - before
+      t.strictSame(
+        rows.map(({ id }) => id),
+        ids,
+        filter,
+      )
+      t.ok(read < 3000, `${read} of 20,000 rows are read`)
+    })
 })
 
 t.test("with a trash filter, a filter's path passes through trashed parents", async (t) => {

@@ -1,5 +1,10 @@
 // An undo takes back all of a change, down to the times in hidden rows, or none of it.
-import { bannable, defineAuditEntity, defineResource, softDeletable } from 'fastify-jsonapi-softdelete'
+import {
+  bannable,
+  defineAuditEntity,
+  defineResource,
+  softDeletable,
+} from 'fastify-jsonapi-softdelete'
 import t from 'tap'
 import { checkedClient, serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
@@ -122,10 +127,16 @@ t.test('a batch with a write that the log does not keep is not undone', async (t
   const unlogged = {
     'it also updated menus, which keep no history': rename('Supper'),
     'it also created spices, which keep no history': { op: 'add', data: { type: 'spices' } },
-    'it also deleted spices, which have no trash': { op: 'remove', ref: { type: 'spices', id: '3' } },
+    'it also deleted spices, which have no trash': {
+      op: 'remove',
+      ref: { type: 'spices', id: '3' },
+    },
   } as const
   for (const [why, operation] of Object.entries(unlogged))
-    for (const batch of [[operation, trashMenu], [trashMenu, operation]]) {
+    for (const batch of [
+      [operation, trashMenu],
+      [trashMenu, operation],
+    ]) {
       await reset()
       await refusal(t, await chef.atomic(batch), why)
     }

@@ -103,9 +103,9 @@ class Site {
       const { row, side, before, after } = effect
       const isReplaced = this.isReplaced(change, effect)
       if (side === 'create') {
- this.trash(row, change.actor)
- this.seen.add('a created row is trashed')
-} else if (side === 'trash' && after.length > before.length) {
+        this.trash(row, change.actor)
+        this.seen.add('a created row is trashed')
+      } else if (side === 'trash' && after.length > before.length) {
         const now = read(row, side) as string[]
         const kept = now.filter((each) => before.includes(each) || !after.includes(each))
         if (kept.length > 0 && kept.length < now.length) this.seen.add("another's trash stays")
@@ -170,7 +170,10 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
       query(
         orm,
         `${Object.keys(graph)
-          .map((type) => `select '${type}' as type, id, to_jsonb(t) - 'tokens_revoked_at' as row from ${type} t`)
+          .map(
+            (type) =>
+              `select '${type}' as type, id, to_jsonb(t) - 'tokens_revoked_at' as row from ${type} t`,
+          )
           .join(' union all ')} order by 1, 2`,
       )
 
@@ -249,7 +252,10 @@ for (const [title, graph] of Object.entries(GRAPHS)) {
           seen.add(`undone at once: ${kind}`)
           if (undone && which % 3 !== 0) await undo(undone)
         }
-        const noted = await query(orm, `select from audit_events where undo_notes -> 'inheritedTimes' is not null`)
+        const noted = await query(
+          orm,
+          `select from audit_events where undo_notes -> 'inheritedTimes' is not null`,
+        )
         if (noted.length > 0) seen.add('a hidden row outlasts what hid it first')
       }),
       { ...runs(3), includeErrorInReport: true, endOnFailure: true },

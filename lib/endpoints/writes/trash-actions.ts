@@ -22,7 +22,13 @@ import {
 import { type Answer, respond } from '../../definition/answer.js'
 import type { TableResource } from '../../model/model.js'
 import { writtenAnswer } from '../documents.js'
-import { documentRules, type ApiRequest, metaFlag, writeOptions } from '../api-request.js'
+import {
+  documentRules,
+  type ApiRequest,
+  asksForDryRun,
+  metaFlag,
+  writeOptions,
+} from '../api-request.js'
 import { inTransaction } from '../render.js'
 import { refuseStrayChanges } from './stray-changes.js'
 import { checkOptionalIdentifier, parseInput, writeAndAnswer } from './writes.js'
@@ -98,7 +104,7 @@ function parseTargets(
 function asksForMatches({ call, body, query }: ApiRequest): boolean {
   if (!call.api.options.actionsByFilter) return false
   const { data, meta } = parseTopLevel(body)
-  const asks = query.filters.size > 0 || meta.expectedCount != null || metaFlag(body, 'dryRun')
+  const asks = query.filters.size > 0 || meta.expectedCount != null || asksForDryRun(body)
   if (asks && data !== undefined)
     throw malformed(
       '/data',
@@ -110,7 +116,7 @@ function asksForMatches({ call, body, query }: ApiRequest): boolean {
 function onMatches(request: ApiRequest, resource: TableResource, rule: BulkRule): Promise<Answer> {
   const { body, query } = request
   authorizeEmpty(request.call, resource, [rule])
-  const dryRun = metaFlag(body, 'dryRun')
+  const dryRun = asksForDryRun(body)
   const expectedCount = (parseTopLevel(body).meta.expectedCount ?? undefined) as number | undefined
   const options = { ...writeOptions(request), expectedCount, dryRun }
   return inTransaction(request, async ({ call }) =>
@@ -180,16 +186,13 @@ export const previewMany: ActionEndpoint = async (request, resource) => {
 /** Each batch is a transaction of its own. */
 export const purgeExpired: ActionEndpoint = async (request, resource) => {
   const { call, body } = request
-  // Either would be read as narrowing the purge, or as harmless, while every expired row went.
-  const stray = ['data', 'dryRun'].find((member) => parseTopLevel(body)[member] !== undefined)
-  if (stray)
+  // It would be read as narrowing the purge, while every expired row went.
+  if (parseTopLevel(body).data !== undefined)
     throw malformed(
-      `/${stray}`,
-      stray === 'data'
-        ? 'A purge takes every expired row. To delete chosen ones, use force-delete.'
-        : 'Send dryRun under meta.',
+      '/data',
+      'A purge takes every expired row. To delete chosen ones, use force-delete.',
     )
-  const dryRun = metaFlag(body, 'dryRun')
+  const dryRun = asksForDryRun(body)
   return respond.meta({
     ...(await call.context.operations.purge({
       resources: [resource.type],

@@ -2,9 +2,6 @@
 import type { Call } from '../../access/call.js'
 import { emptyAccess } from '../../access/decide.js'
 import { mayViewTrashDetails } from '../../access/trash-details.js'
-import { isDue } from '../../cascade/retention.js'
-import { isTrashedItself } from '../../cascade/state.js'
-import { goingWithParent } from '../../erase/purge-day.js'
 import { cascadeGraph } from '../../model/cascade-graph.js'
 import { hasTable, storedAttribute, type TableResource } from '../../model/model.js'
 import { NO_RELATED } from '../../model/query.js'
@@ -16,8 +13,7 @@ import type { FilterParameter, QueryParameters } from '../../protocol/query-stri
 import { type ValueFilter, valueFilters } from '../../read/parse/filter-values.js'
 import { filterSql } from '../../read/plan/filter-sql.js'
 import { findResources } from '../../read/run/look-ups.js'
-import { ROW } from '../../sql/row-alias.js'
-import { and, FALSE, join, or, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { FALSE, type Sql, TRUE } from '../../sql/sql.js'
 import type { BinSource } from './sources.js'
 
 export interface BinFilters {
@@ -35,8 +31,6 @@ export interface BinFilters {
 const NAMES = ['type', 'by', 'at', 'purgeAt', 'under']
 
 const TIME: ValueType = { kind: 'instant', nullable: true, schema: { type: 'string' } }
-
-const END_OF_TIME = new Date('9000-01-01T00:00:00Z')
 
 function refuseMany({ api: { limits } }: Call, parameter: string, count: number): void {
   if (count > limits.items)
@@ -126,44 +120,7 @@ function trashedAt({ db }: Call, { time }: BinSource, filter: ValueFilter): Sql 
   return filterSql(db, emptyAccess(), { ...filter, attribute }, time.alias)
 }
 
-function goesWithParent(call: Call, table: Table, time: Date): Sql {
-  const trashed = isTrashedItself(table, ROW)
-  const { definitions, includes } = goingWithParent(call, new Map([[table, trashed]]), time)
-  if (definitions.length === 0) return FALSE
-  const key = raw(table.key.at(ROW))
-  return sql`${key} in (with recursive ${join(definitions, ', ')}
-    select ${key} from ${call.db.table(table.meta)} ${raw(ROW)} where ${trashed} and ${includes(table, ROW)})`
-}
-
-/** A purge at that time would take the row, for its own retention or with a parent. The purge asks the same two questions. */
-export function isPurgedBy(call: Call, resource: TableResource, time: Date): Sql {
-  const expires = resource.softDelete?.retentionDays !== undefined
-  return or([
-    expires ? isDue(call.em, resource, time)(ROW) : FALSE,
-    goesWithParent(call, resource.table.base, time),
-  ])
-}
-
-function purgedAt(call: Call, resource: TableResource, { operator, values }: ValueFilter): Sql {
-  const not = (condition: Sql): Sql => sql`(${condition}) is not true`
-  const by = (time: Date): Sql => isPurgedBy(call, resource, time)
-  const before = (time: Date): Sql => by(new Date(time.getTime() - 1))
-  if (operator === 'null') return values[0] ? not(by(END_OF_TIME)) : by(END_OF_TIME)
-  const matches = or(
-    (values as Date[]).map((time) => {
-      if (operator === 'lte') return by(time)
-      if (operator === 'lt') return before(time)
-      if (operator === 'gt') return and([not(by(time)), by(END_OF_TIME)])
-      return and([not(before(time)), by(operator === 'gte' ? END_OF_TIME : time)])
-    }),
-  )
-  return operator === 'ne' ? not(matches) : matches
-}
-
-/** What the filters on times ask of the source's rows. */
+/** What `filter[at]` asks of the source's rows. */
 export function timeConditions(call: Call, source: BinSource, filters: BinFilters): Sql[] {
-  return [
-    ...filters.at.map((filter) => trashedAt(call, source, filter)),
-    ...filters.purgeAt.map((filter) => purgedAt(call, source.resource, filter)),
-  ]
+  return filters.at.map((filter) => trashedAt(call, source, filter))
 }

@@ -14,10 +14,10 @@ import type { BinFilters } from './filters.js'
 import { subjectKey } from './sources.js'
 
 export interface Narrowing {
-  /** Whether the row under `ROW` passes. */
-  test: Sql
-  /** Selects ids, among which are all that pass. */
-  candidates: Sql
+  /** Whether the row under `ROW`, which has one of these ids, passes. */
+  test(ids: readonly string[]): Sql
+  /** Selects ids, among which are all that pass. Absent where most rows do. */
+  candidates?: Sql
 }
 
 function trashedBy(call: Call, table: Table, actors: string[]): Narrowing | undefined {
@@ -25,7 +25,7 @@ function trashedBy(call: Call, table: Table, actors: string[]): Narrowing | unde
   if (!audit) return undefined
   const entries = sql`from ${call.db.table(audit.meta)} a where ${entryAt(audit, 'a', 'actorId')} = any(${actors})`
   return {
-    test: sql`exists (select ${entries} and ${isTrashingOfRow(call, audit, table)} offset 0)`,
+    test: () => sql`exists (select ${entries} and ${isTrashingOfRow(call, audit, table)} offset 0)`,
     candidates: sql`select ${subjectKey(call, audit, table)} ${entries}
       and ${isAbout(call, audit, table, 'a')} and ${entryAt(audit, 'a', 'action')} = 'trash'`,
   }
@@ -36,10 +36,11 @@ function below({ db }: Call, table: Table, top: BinFilters['under'][0]): Narrowi
   if (top.ids.length === 0 || !whole.has(table.base)) return undefined
   const closure = whole.toward((each) => each === table.base)
   return {
-    test: hasAncestor(db, table, ROW, {
-      test: (above, alias) => (above === top.table ? hasIds(above.key, alias, top.ids) : FALSE),
-      passes: () => true,
-    }),
+    test: () =>
+      hasAncestor(db, table, ROW, {
+        test: (above, alias) => (above === top.table ? hasIds(above.key, alias, top.ids) : FALSE),
+        passes: () => true,
+      }),
     candidates: sql`${closure.with()} select id from (${closure.ids(table.base)}) ids(id)`,
   }
 }

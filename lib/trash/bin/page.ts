@@ -5,12 +5,14 @@ import type { BinFacts } from '../../definition/changes.js'
 import { keepsUndo } from '../../log/changes/change.js'
 import { firstTrashings, trashingsOf } from '../../log/trashings.js'
 import type { TableResource } from '../../model/model.js'
-import { amongIds, hasIds } from '../../sql/keys.js'
+import { hasIds } from '../../sql/keys.js'
+import { isAmong } from '../../sql/planner-hints.js'
 import { ROW } from '../../sql/row-alias.js'
 import { and, FALSE, raw, sql, type Sql, TRUE, WITHOUT_JIT } from '../../sql/sql.js'
 import { timeConditions } from './filters.js'
 import { type Narrowing, narrowingsOf } from './narrowings.js'
 import { type Direction, isBeyond, newestFirst, orderOf, type Place } from './order.js'
+import { type Slice, slicesByPurgeTime } from './purge-filter.js'
 import { type BinQuery, isBackwards } from './query.js'
 import { type BinSource, binSources, isEntryOfRow } from './sources.js'
 
@@ -30,15 +32,21 @@ interface Search {
   direction: Direction
 }
 
-function searchOf(call: Call, source: BinSource, query: BinQuery): Search | undefined {
+function searchOf(
+  call: Call,
+  source: BinSource,
+  slice: Slice,
+  query: BinQuery,
+): Search | undefined {
   const { api, db } = call
   const { table } = source.resource
   const { filters, after, before } = query
-  const conditions = [source.rows, ...timeConditions(call, source, filters)]
+  const conditions = [source.rows, slice.rows, ...timeConditions(call, source, filters)]
   if (after) conditions.push(isBeyond(source, after, 'after'))
   if (before) conditions.push(isBeyond(source, before, 'before'))
   const narrowings = narrowingsOf(call, source.resource, filters)
   if (!narrowings || conditions.includes(FALSE)) return undefined
+  if (slice.narrowing) narrowings.push(slice.narrowing)
   let from = sql`${db.table(table.meta)} ${raw(ROW)}`
   if (api.audit && source.time?.alias === 'a')
     from = sql`${from} join ${db.table(api.audit.meta)} a on ${isEntryOfRow(call, api.audit, table)}`
@@ -50,14 +58,17 @@ async function nearest(
   { db }: Call,
   { source, rows, direction }: Search,
   limit: number,
-  further = TRUE,
+  { further = TRUE, byIds = false } = {},
 ): Promise<BinRow[]> {
   const { resource, time } = source
+  // No index has this first key, which is the same in all rows. Without it the planner would walk the whole index on
+  // the time, in the hope of meeting early the rows that `further` picks by id.
+  const first = raw(byIds ? `${resource.table.key.at(ROW)} is null,` : '')
   const at = raw(time ? time.column.at(time.alias) : 'null::timestamptz')
   const found = await db.run(sql`${raw(WITHOUT_JIT)}
     select ${raw(resource.table.key.at(ROW))}::text as text, date_trunc('milliseconds', ${at})::text as time,
       coalesce(date_part('microseconds', ${at})::integer % 1000, 0)
-    ${rows} and ${further} order by ${orderOf(source, direction)} limit ${limit}`)
+    ${rows} and ${further} order by ${first} ${orderOf(source, direction)} limit ${limit}`)
   return (found.rows as [string, string | null, number][]).map(([id, stored, microseconds]) => ({
     resource,
     type: source.name ?? resource.type,
@@ -74,18 +85,22 @@ async function nearest(
 async function nearestPassing(call: Call, search: Search, limit: number): Promise<BinRow[]> {
   const { source, direction, narrowings } = search
   if (narrowings.length === 0) return nearest(call, search, limit)
-  const { key } = source.resource.table
-  const passes = and(narrowings.map(({ test }) => test))
-  const isCandidate = and(narrowings.map(({ candidates }) => amongIds(key, ROW, candidates)))
+  const { table } = source.resource
+  const isCandidate = and(
+    narrowings.flatMap(({ candidates }) => (candidates ? isAmong(table, ROW, candidates) : [])),
+  )
   const found: BinRow[] = []
   let last: BinRow | undefined
   do {
     const further = last ? and([isBeyond(source, last, direction), isCandidate]) : TRUE
-    const round = await nearest(call, search, ROUND, further)
+    const byIds = last !== undefined && isCandidate !== TRUE
+    const round = await nearest(call, search, ROUND, { further, byIds })
     if (round.length === 0) break
     const ids = round.map(({ id }) => id)
-    const among = and([hasIds(key, ROW, ids), passes])
-    found.push(...(await nearest(call, search, limit - found.length, among)))
+    const among = and([hasIds(table.key, ROW, ids), ...narrowings.map((each) => each.test(ids))])
+    found.push(
+      ...(await nearest(call, search, limit - found.length, { further: among, byIds: true })),
+    )
     last = round[ROUND - 1]
   } while (last && found.length < limit)
   return found
@@ -113,9 +128,11 @@ export async function pageOfSources(
   for (const source of timedFirst) {
     // The rows without a time come last, and are slow to tell from the others.
     if (!source.time && !backwards && found.filter(({ at }) => at).length > size) break
-    const search = searchOf(call, source, query)
-    const rows = search ? await nearestPassing(call, search, size + 1) : []
-    found.push(...(backwards ? rows.reverse() : rows))
+    for (const slice of slicesByPurgeTime(call, source.resource, filters.purgeAt)) {
+      const search = searchOf(call, source, slice, query)
+      const rows = search ? await nearestPassing(call, search, size + 1) : []
+      found.push(...(backwards ? rows.reverse() : rows))
+    }
   }
   found.sort(newestFirst)
   return {

@@ -56,7 +56,8 @@ function whyUnlogged({ action, type }: UnloggedWrite): string {
 async function refuseFinal(call: Call, changeId: string): Promise<void> {
   const { audit, options } = call.api
   const createdAt = audit?.columns.get('createdAt') as Column
-  const at = (property: 'action' | 'createdAt' | 'undoNotes'): Sql => entryAt(audit as Table, 'a', property)
+  const at = (property: 'action' | 'createdAt' | 'undoNotes'): Sql =>
+    entryAt(audit as Table, 'a', property)
   const rows = await call.db.rows(
     sql`select ${at('action')}, min(${at('createdAt')}), min(${at('undoNotes')}::jsonb ->> 'unlogged')
       ${entriesOfChange(call, changeId)} group by 1`,
