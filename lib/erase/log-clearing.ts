@@ -1,5 +1,7 @@
 // Takes reasons and values out of the log. Who did what when, the counts and the names of changed fields stay.
 import type { Call } from '../access/call.js'
+import { addCounts, typeOf } from '../cascade/tally.js'
+import type { Counts } from '../definition/context.js'
 import type { Table } from '../model/table.js'
 import { equalsId } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
@@ -16,24 +18,37 @@ import { idsSent } from '../database/citus/other-node.js'
 
 type Text = 'reason' | 'changes'
 
+/** How much was cleared. */
+export interface Cleared {
+  /** By the type of the row that they are about. */
+  entries: Counts
+  /** By the cleared accounts, in entries about other rows. */
+  reasonsGiven: number
+  /** Made by the cleared accounts. */
+  runningBans: number
+}
+
+const nothingCleared = (): Cleared => ({ entries: {}, reasonsGiven: 0, runningBans: 0 })
+
 export function clearsOnErasure({ api }: Call): boolean {
   return api.options.auditLog?.clearOnErasure === true
 }
 
-/** `where` picks among the entries under the alias `a`. */
-async function clear(call: Call, texts: readonly Text[], where: Sql): Promise<void> {
+/** `where` picks among the entries under the alias `a`. Resolves to how many had a text. */
+async function clear(call: Call, texts: readonly Text[], where: Sql): Promise<number> {
   const audit = call.api.audit as Table
   const kept = texts.filter((text) => text === 'reason' || keepsChanges(call.api))
-  if (kept.length === 0) return
+  if (kept.length === 0) return 0
   const namesOnly = sql`(select jsonb_object_agg(name, '{}'::jsonb)
     from jsonb_object_keys(${entryAt(audit, 'a', 'changes')}::jsonb) name)`
   const assignments = kept.map(
     (text) => sql`${columnOf(audit, text)} = ${text === 'reason' ? raw('null') : namesOnly}`,
   )
   const hasText = or(kept.map((text) => sql`${entryAt(audit, 'a', text)} is not null`))
-  await call.db.run(
+  const { rowCount } = await call.db.run(
     call.db.update(audit.meta, join(assignments, ', '), sql`${where} and ${hasText}`, 'a'),
   )
+  return rowCount ?? 0
 }
 
 /** An entry that replaced a ban has a copy of that ban's reason in its notes. `where` picks among the entries under `a`. */
@@ -53,7 +68,8 @@ function notesReasonOf({ db }: Call, audit: Table, where: Sql): Sql {
 }
 
 /** A running ban has a copy of its entry's reason. `where` picks among the entries under the alias `a`. */
-async function clearBanReasons(call: Call, audit: Table, where: Sql): Promise<void> {
+async function clearBanReasons(call: Call, audit: Table, where: Sql): Promise<number> {
+  let count = 0
   const tables = [...call.api.registry.resources.values()].flatMap(({ table }) => table?.base ?? [])
   for (const table of new Set(tables)) {
     if (!table.ban) continue
@@ -61,12 +77,15 @@ async function clearBanReasons(call: Call, audit: Table, where: Sql): Promise<vo
     const name = call.db.tableName(table.meta)
     const isOwn = isTenants(citusTableOf(call.em, table.meta), ROW)
     // OFFSET 0 keeps another type's id from being cast to this key's kind.
-    await call.db.run(sql`update ${name} ${raw(ROW)} set ${raw(quote(reason.name))} = null
+    const { rowCount } = await call.db
+      .run(sql`update ${name} ${raw(ROW)} set ${raw(quote(reason.name))} = null
       from (select ${entryAt(audit, 'a', 'subjectId')}, ${entryAt(audit, 'a', 'reason')}
         from ${call.db.table(audit.meta)} a
         where ${where} and ${isAbout(call, audit, table, 'a')} and ${entryAt(audit, 'a', 'action')} = 'ban' offset 0) given(id, reason)
       where ${equalsId(table.key, ROW, raw(`given.id::${keyType(table)}`))} and ${raw(reason.at(ROW))} = given.reason and ${isOwn}`)
+    count += rowCount ?? 0
   }
+  return count
 }
 
 /** `selectIds` selects text. */
@@ -75,39 +94,42 @@ async function clearAbout(
   table: Table,
   texts: readonly Text[],
   selectIds: Sql,
-): Promise<void> {
+  cleared = nothingCleared(),
+): Promise<Cleared> {
   const { audit, users } = call.api
-  if (!audit) return
+  if (!audit) return cleared
   await refuseMixing(audit, call.db, [table])
   const ids = await idsSent(call.db, { from: table, to: audit }, selectIds)
   const about = isAbout(call, audit, table, 'a')
   const onRows = sql`${about} and ${entryAt(audit, 'a', 'subjectId')} in (${ids})`
-  await clear(call, texts, onRows)
+  addCounts(cleared.entries, { [typeOf(call, table)]: await clear(call, texts, onRows) })
   if (texts.includes('reason') && table.ban) await clearNotedBans(call, audit, onRows)
-  if (!texts.includes('reason') || table.base !== users?.table?.base) return
+  if (!texts.includes('reason') || table.base !== users?.table?.base) return cleared
   // What people gave as a reason is their own writing, whatever it was about.
   const own = sql`${sharesIdsWith(call, audit, table, 'a')} and ${entryAt(audit, 'a', 'actorId')} in (${ids})`
-  await clearBanReasons(call, audit, own)
+  cleared.runningBans += await clearBanReasons(call, audit, own)
   await clearNotedBans(call, audit, notesReasonOf(call, audit, own))
-  await clear(call, ['reason'], own)
+  cleared.reasonsGiven += await clear(call, ['reason'], own)
+  return cleared
 }
 
 /** Clears the old and new values in these rows' history. */
-export function clearHistory(call: Call, table: Table, ids: readonly string[]): Promise<void> {
+export function clearHistory(call: Call, table: Table, ids: readonly string[]): Promise<Cleared> {
   return clearAbout(call, table, ['changes'], sql`select unnest(${ids}::text[])`)
 }
 
-/** Where the host asks for it: clears the entries of some rows and all that cascades from them. */
-export async function clearLogOfCascade(call: Call, closure: Closure): Promise<void> {
-  if (!clearsOnErasure(call)) return
+/** Clears the entries of some rows and all that cascades from them. */
+export async function clearLogOfCascade(call: Call, closure: Closure): Promise<Cleared> {
+  const cleared = nothingCleared()
   for (const table of closure.tables) {
     const ids = sql`${closure.with()} select ${raw(table.key.at(ROW))}::text
       from ${call.db.table(table.meta)} ${raw(ROW)} where ${closure.contains(table, ROW)}`
-    await clearAbout(call, table, ['reason', 'changes'], ids)
+    await clearAbout(call, table, ['reason', 'changes'], ids, cleared)
   }
+  return cleared
 }
 
-/** The same for the rows that are about to be deleted. They are locked, so none can gain an entry afterwards. */
+/** Where the host asks for it: the same for the rows that are about to be deleted. They are locked, so none can gain an entry afterwards. */
 export async function clearLogOfRemoval(call: Call, removal: Removal): Promise<void> {
   if (!clearsOnErasure(call)) return
   for (const table of removal.plan.tables) {

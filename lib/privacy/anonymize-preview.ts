@@ -1,18 +1,45 @@
-// What anonymizing would do.
+// What anonymizing would do. The log is really cleared, in a savepoint that is rolled back, so the numbers are the real run's.
 import type { Call } from '../access/call.js'
-import { fieldAccess, resourcesOf, visibleInTable } from '../access/visibility.js'
+import { fieldAccess, resourcesOf, visible, visibleInTable } from '../access/visibility.js'
 import { Closure } from '../cascade/closure.js'
 import { unmeasured } from '../cascade/state.js'
 import { addCounts, typeOf } from '../cascade/tally.js'
 import type { Counts } from '../definition/context.js'
 import type { AnonymizePreview } from '../definition/privacy.js'
-import { clearsOnErasure } from '../erase/log-clearing.js'
+import { type Cleared, clearsOnErasure } from '../erase/log-clearing.js'
 import { countSeen } from '../erase/owned-records.js'
 import type { TableResource } from '../model/model.js'
 import { hasIds } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { FALSE, raw, sql, type Sql } from '../sql/sql.js'
-import { recordsOf, refuseProtected, replacementsOf } from './anonymize.js'
+import { FALSE, raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { transact } from '../transactions/transaction.js'
+import { clearLog, recordsOf, refuseProtected, replacementsOf } from './anonymize.js'
+
+/** Rolls the rehearsal back. */
+class Rehearsed extends Error {
+  constructor(readonly cleared: Cleared) {
+    super('The rehearsal is over.')
+  }
+}
+
+async function rehearseClearing(call: Call, resource: TableResource, id: string): Promise<Cleared> {
+  try {
+    return await transact<never>(call, async (inner) => {
+      throw new Rehearsed(await clearLog(inner, resource.table, [id]))
+    })
+  } catch (error) {
+    if (error instanceof Rehearsed) return error.cleared
+    throw error
+  }
+}
+
+/** The numbers of entries would tell anybody else of rows and entries that are hidden from them. */
+async function readsWholeLog(call: Call): Promise<boolean> {
+  const { audit } = call.api
+  for (const log of audit ? resourcesOf(call, audit) : [])
+    if ((await visible(call, log, 'with'))(ROW) === TRUE) return true
+  return false
+}
 
 async function shownNames(
   call: Call,
@@ -63,5 +90,6 @@ export async function previewAnonymize(
   addCounts(kept, await countSeen(call, await recordsOf(call, resource.table, [id], 'keep')))
   const preview = { counts, fields, otherFields: properties.length - fields.length, kept }
   if (!call.api.audit) return preview
-  return { ...preview, log: { clearsReasons: clearsOnErasure(call) } }
+  const cleared = (await readsWholeLog(call)) ? await rehearseClearing(call, resource, id) : {}
+  return { ...preview, log: { clearsReasons: clearsOnErasure(call), ...cleared } }
 }

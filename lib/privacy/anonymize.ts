@@ -8,7 +8,12 @@ import { loadFresh } from '../orm/fresh-loads.js'
 import { loadEntities } from '../read/run/entities.js'
 import { ownedRecords, ownerships } from '../read/run/owned-records.js'
 import { eraseRecords } from '../erase/owned-records.js'
-import { clearHistory, clearLogOfCascade, clearsOnErasure } from '../erase/log-clearing.js'
+import {
+  type Cleared,
+  clearHistory,
+  clearLogOfCascade,
+  clearsOnErasure,
+} from '../erase/log-clearing.js'
 import { journalled, type Root } from '../log/journal.js'
 import { Closure } from '../cascade/closure.js'
 import { forgetValuesUnderWay } from '../log/history/recording.js'
@@ -39,7 +44,7 @@ export async function recordsOf(
   return records.flat()
 }
 
-export function clearLog(call: Call, table: Table, ids: readonly string[]): Promise<void> {
+export function clearLog(call: Call, table: Table, ids: readonly string[]): Promise<Cleared> {
   return clearsOnErasure(call)
     ? clearLogOfCascade(call, Closure.of(call.db, table, ids))
     : clearHistory(call, table, ids)

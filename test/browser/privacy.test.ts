@@ -16,7 +16,8 @@ t.test('the dialogs say what goes, what stays, and who reads the reason', async 
   for (const item of [
     'Name: Mallory',
     '1 site',
-    'Every reason that it gave, those of its bans of others too',
+    'The values and reasons in 1 entry of the log about posts',
+    'The reason of 1 ban that it made, still in force',
   ])
     t.ok(items.includes(item), item)
   t.match(await tab.dialog.innerText(), /This stays\s+1 post, with any personal data/i)

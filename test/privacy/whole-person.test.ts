@@ -141,7 +141,7 @@ t.test('a dry run of anonymize says what the real run does, and changes nothing'
     fields: ['name', 'phone'],
     otherFields: 3,
     kept: { orders: 1, remarks: 1 },
-    log: { clearsReasons: true },
+    log: { clearsReasons: true, entries: { orders: 1 }, reasonsGiven: 1, runningBans: 1 },
   })
   t.strictSame([await log(), left()], [before, 'abcd'])
   t.equal((await ben.action('customers', 1, 'anonymize', { dryRun: true })).statusCode, 403)
