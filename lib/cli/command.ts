@@ -43,6 +43,8 @@ export interface Command {
   /** What the names after the command are, if it takes any. */
   names?: string
   options: OptionName[]
+  /** What follows the command's name in a typical use. */
+  example: string
   /** Resolves to the exit code. */
   run(invocation: Invocation): Promise<number>
 }

@@ -144,6 +144,7 @@ function printSql(findings: Diagnosis[], { flags, terminal }: Invocation): void 
 
 export const doctor: Command = {
   summary: 'Check the definitions, the schema and the rows',
+  example: '--app src/server.ts --strict',
   options: [
     'repair',
     'dry-run',

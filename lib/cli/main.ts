@@ -8,7 +8,11 @@ import { purge } from './purge.js'
 import type { Terminal } from './terminal.js'
 
 const PROGRAM = 'fastify-jsonapi'
-const COMMANDS = new Map<string, Command>(Object.entries({ generate, doctor, purge, openapi }))
+export const EXIT_CODES =
+  'Exit codes: 0 all is well, 1 something needs attention, 2 the command could not run.'
+export const COMMANDS = new Map<string, Command>(
+  Object.entries({ generate, doctor, purge, openapi }),
+)
 
 const table = (rows: string[][]): string =>
   rows.map(([name = '', text]) => `  ${name.padEnd(18)}${text}`).join('\n')
@@ -19,15 +23,20 @@ function overview(): string {
 ${table([...COMMANDS].map(([name, { summary }]) => [name, summary]))}
 
 ${PROGRAM} <command> --help lists its options.
-Exit codes: 0 all is well, 1 something needs attention, 2 the command could not run.`
+${EXIT_CODES}`
 }
 
-function help(name: string, { summary, names, options }: Command): string {
+export function usageOf(name: string, { names }: Command): string {
+  return `${PROGRAM} ${name}${names ? ` [${names}...]` : ''} [options]`
+}
+
+function help(name: string, command: Command): string {
+  const { summary, options, example } = command
   const rows = options.map((option) => {
     const described = OPTIONS[option]
     return [`--${option} ${'value' in described ? described.value : ''}`, described.help]
   })
-  return `Usage: ${PROGRAM} ${name}${names ? ` [${names}...]` : ''} [options]\n\n${summary}\n\n${table(rows)}`
+  return `Usage: ${usageOf(name, command)}\n\n${summary}\n\n${table(rows)}\n\nExample: ${PROGRAM} ${name} ${example}`
 }
 
 function version(): string {

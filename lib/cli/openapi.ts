@@ -7,6 +7,7 @@ import { packageOf } from './project/modules.js'
 
 export const openapi: Command = {
   summary: 'Write the OpenAPI description, to stdout or to --out',
+  example: '--out openapi.json',
   options: ['out', 'json', 'app', 'prefix', 'config', 'context'],
   async run(invocation) {
     const { flags, terminal } = invocation

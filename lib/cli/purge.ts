@@ -71,6 +71,7 @@ function describe(
 
 export const purge: Command = {
   summary: 'Remove the trashed rows whose retention has ended',
+  example: 'posts --dry-run',
   names: 'types',
   options: ['dry-run', 'batch-size', 'json', 'app', 'prefix', 'schema', 'config', 'context'],
   async run(invocation) {

@@ -15,11 +15,26 @@ import { ATOMIC_HEADERS, type RequestOptions, type Result, type Send } from './t
 
 /** What the server was configured with, where that changes a URL. */
 export interface UrlOptions {
-  /** The URL segments that differ from their names, by `type` or `type.relationship`. */
+  /**
+   * The URL segments that differ from their names, by `type` or `type.relationship`. Default: none.
+   *
+   * @example
+   * paths: { posts: 'articles' }
+   */
   paths?: Readonly<Partial<Record<string, string>>>
-  /** As the plugin's option. */
+  /**
+   * As the plugin's option. Default: `-actions`.
+   *
+   * @example
+   * actionPrefix: 'actions'
+   */
   actionPrefix?: string
-  /** As the plugin's option. */
+  /**
+   * As the plugin's option. Default: `with-trashed` and `only-trashed`.
+   *
+   * @example
+   * trashFilters: { with: 'withDeleted', only: 'onlyDeleted' }
+   */
   trashFilters?: { with?: string; only?: string }
 }
 

@@ -14,20 +14,50 @@ export const ATOMIC_HEADERS = { accept: ATOMIC_TYPE, 'content-type': ATOMIC_TYPE
 export type HeaderValues = Readonly<Record<string, string | undefined>>
 
 export interface TransportOptions {
-  /** The API's URL with its prefix. In a browser it may be relative. */
+  /**
+   * The API's URL with its prefix. In a browser it may be relative.
+   *
+   * @example
+   * baseUrl: 'https://example.com/api/v1'
+   */
   baseUrl: string
-  /** For every request. A function is called each time, so it can renew a token. */
+  /**
+   * For every request. A function is called each time, so it can renew a token. Default: none.
+   *
+   * @example
+   * headers: async () => ({ authorization: `Bearer ${await freshToken()}` })
+   */
   headers?: HeaderValues | (() => HeaderValues | Promise<HeaderValues>)
-  /** Replaces the global `fetch`, such as to send cookies or to retry. */
+  /**
+   * Replaces the global `fetch`, such as to send cookies or to retry. Default: the global one.
+   *
+   * @example
+   * fetch: (url, init) => fetch(url, { ...init, credentials: 'include' })
+   */
   fetch?: (url: string, init: RequestInit) => Promise<Response>
 }
 
 export interface CallOptions {
-  /** Cancels the request. */
+  /**
+   * Cancels the request. Default: none.
+   *
+   * @example
+   * await api.posts.list({ signal: AbortSignal.timeout(5000) })
+   */
   signal?: AbortSignal
-  /** On top of the client's. */
+  /**
+   * On top of the client's. Default: none.
+   *
+   * @example
+   * await api.posts.list({ headers: { 'accept-language': 'de' } })
+   */
   headers?: HeaderValues
-  /** Further query parameters, such as the host's own. */
+  /**
+   * Further query parameters, such as the host's own. Default: none.
+   *
+   * @example
+   * await api.posts.list({ query: { traceId: 'a1' } })
+   */
   query?: Query
 }
 

@@ -16,11 +16,26 @@ export interface ChangeEntry extends Omit<HistoryEntry, 'action'> {
 }
 
 export interface MatchingOptions extends TrashOptions {
-  /** How many rows the filter must match, or nothing changes. Only a dry run goes without it. */
+  /**
+   * How many rows the filter must match, or nothing changes. Only a dry run goes without it. Default: none.
+   *
+   * @example
+   * await service.matching('posts', 'filter[author]=7').trash({ expectedCount: 3 })
+   */
   expectedCount?: number
-  /** Tells the number and the counts, and keeps nothing. No hook runs. Default false. */
+  /**
+   * Tells the number and the counts, and keeps nothing. No hook runs. Default false.
+   *
+   * @example
+   * const { count } = await service.matching('posts', 'filter[author]=7').trash({ dryRun: true })
+   */
   dryRun?: boolean
-  /** For a restore: leaves the rows whose unique value is taken in the trash. Default false. */
+  /**
+   * For a restore: leaves the rows whose unique value is taken in the trash. Default false.
+   *
+   * @example
+   * await service.matching('posts', 'filter[only-trashed]=true').restore({ expectedCount: 3, skipConflicts: true })
+   */
   skipConflicts?: boolean
 }
 

@@ -59,21 +59,47 @@ export type ResourceRef<E = Record<string, unknown>> =
 export type Counts = Record<string, number>
 
 export interface TrashOptions {
-  /** Goes to hooks and the audit log. */
+  /**
+   * Goes to hooks and the audit log. Default: none.
+   *
+   * @example
+   * await service.trash('posts', 7, { reason: 'Spam' })
+   */
   reason?: string
-  /** Runs none of the trash, ban and cascade hooks, nor `committed`. The audit entry is still written. */
+  /**
+   * Runs none of the trash, ban and cascade hooks, nor `committed`. The audit entry is still written. Default false.
+   *
+   * @example
+   * await service.restore('posts', 7, { quiet: true })
+   */
   quiet?: boolean
 }
 
 export interface AccountOptions {
-  /** Whose accounts. Default: `auth.users`. */
+  /**
+   * Whose accounts. Default: `auth.users`.
+   *
+   * @example
+   * await service.unban(7, { resource: 'sellers' })
+   */
   resource?: ResourceRef<unknown>
 }
 
 export interface BanOptions extends TrashOptions, AccountOptions {
-  /** Up to 500 characters. The banned user is shown it. */
+  /**
+   * Up to 500 characters. The banned user is shown it.
+   *
+   * @example
+   * await service.ban(7, { reason: 'Spam' })
+   */
   reason: string
-  /** When the ban ends; null for never. Given for a running ban, it changes the end. It needs timed bans. */
+  /**
+   * When the ban ends; null for never. Given for a running ban, it changes the end. It needs timed bans.
+   * Default: a new ban has no end.
+   *
+   * @example
+   * await service.ban(7, { reason: 'Spam', expiresAt: '2031-06-01T00:00:00Z' })
+   */
   expiresAt?: Date | string | null
 }
 
@@ -128,20 +154,41 @@ export interface PurgeOptions extends TrashOptions {
   /**
    * Purged in this order, so a row that an expired row of a later one blocks goes in the next run. Default: every
    * resource that has `retentionDays`.
+   *
+   * @example
+   * await service.purge({ resources: ['comments', 'posts'] })
    */
   resources?: readonly ResourceRef<unknown>[]
   /**
    * Reports what would go. It runs no hooks or triggers, so it cannot foresee their refusals. One case differs: only
    * deleting shows that `ON DELETE CASCADE` would take a soft-deletable row which row-level security, a missing grant
    * or a view hides. With such keys it deletes, fires triggers and rolls back. That check needs `track_counts`, which
-   * is on by default.
+   * is on by default. Default false.
+   *
+   * @example
+   * const { counts, blocked } = await service.purge({ dryRun: true })
    */
   dryRun?: boolean
-  /** Expired rows in one transaction, not counting their cascades. Default 500. */
+  /**
+   * Expired rows in one transaction, not counting their cascades. Default 500.
+   *
+   * @example
+   * await service.purge({ batchSize: 100 })
+   */
   batchSize?: number
-  /** Stops after the batch in progress. */
+  /**
+   * Stops after the batch in progress. Default: none.
+   *
+   * @example
+   * await service.purge({ signal: AbortSignal.timeout(60_000) })
+   */
   signal?: AbortSignal
-  /** Called after each batch with the totals so far. In a dry run, only the final result counts cascades. */
+  /**
+   * Called after each batch with the totals so far. In a dry run, only the final result counts cascades. Default: none.
+   *
+   * @example
+   * await service.purge({ onProgress: ({ counts }) => app.log.info(counts) })
+   */
   onProgress?: (progress: PurgeResult) => Awaitable<void>
 }
 
@@ -155,7 +202,12 @@ export interface PurgeResult {
 
 /** Trash, restore, erase and ban. Each call is whole or absent, and joins an open transaction. */
 export interface TrashService {
-  /** Hides the rows and their cascade. */
+  /**
+   * Hides the rows and their cascade.
+   *
+   * @example
+   * const { counts } = await service.trash('posts', [7, 8], { reason: 'Spam' })
+   */
   trash(
     resource: ResourceRef<unknown>,
     ids: Id | readonly Id[],
@@ -164,25 +216,53 @@ export interface TrashService {
   /**
    * Brings back the rows, and what nothing else hides. `skipConflicts` leaves those whose unique value is taken in the
    * trash.
+   *
+   * @example
+   * const { skipped } = await service.restore('posts', 7, { skipConflicts: true })
    */
   restore(
     resource: ResourceRef<unknown>,
     ids: Id | readonly Id[],
     options?: TrashOptions & { skipConflicts?: boolean },
   ): Promise<RestoreResult>
-  /** Erases the rows, their whole cascade in any state, and their many-to-many links. */
+  /**
+   * Erases the rows, their whole cascade in any state, and their many-to-many links.
+   *
+   * @example
+   * await service.forceDelete('posts', 7)
+   */
   forceDelete(
     resource: ResourceRef<unknown>,
     ids: Id | readonly Id[],
     options?: TrashOptions,
   ): Promise<ChangeResult>
-  /** Says what a trash and a force delete would do, and changes nothing. */
+  /**
+   * Says what a trash and a force delete would do, and changes nothing.
+   *
+   * @example
+   * const { forceDeleteCounts, blockedBy } = await service.previewDelete('users', 7)
+   */
   previewDelete(resource: ResourceRef<unknown>, ids: Id | readonly Id[]): Promise<DeletePreview>
-  /** Erases the rows whose retention is over, in batches. */
+  /**
+   * Erases the rows whose retention is over, in batches.
+   *
+   * @example
+   * const { counts, blocked } = await service.purge()
+   */
   purge(options?: PurgeOptions): Promise<PurgeResult>
-  /** Locks the account out, and hides its cascade. */
+  /**
+   * Locks the account out, and hides its cascade.
+   *
+   * @example
+   * await service.ban(7, { reason: 'Spam' })
+   */
   ban(userId: Id, options: BanOptions): Promise<ChangeResult>
-  /** Lifts the ban. Rows whose unique value was taken meanwhile stay in the trash. */
+  /**
+   * Lifts the ban. Rows whose unique value was taken meanwhile stay in the trash.
+   *
+   * @example
+   * await service.unban(7)
+   */
   unban(userId: Id, options?: TrashOptions & AccountOptions): Promise<RestoreResult>
 }
 
@@ -217,20 +297,50 @@ export interface UndoResult {
 
 /** What the routes do, as the current user: visibility, policies, validation and hooks all apply. */
 export interface Operations extends TrashService {
-  /** The record, if the caller may see it. */
+  /**
+   * The record, if the caller may see it.
+   *
+   * @example
+   * const post = await operations.find(posts, 7)
+   */
   find<E = Record<string, unknown>>(resource: ResourceRef<E>, id: Id): Promise<Row<E> | undefined>
-  /** `query` is a query string with `filter`, `sort` and `page`. */
+  /**
+   * `query` is a query string with `filter`, `sort` and `page`.
+   *
+   * @example
+   * const { records } = await operations.list(posts, 'filter[author]=7&sort=-id')
+   */
   list<E = Record<string, unknown>>(
     resource: ResourceRef<E>,
     query?: string,
   ): Promise<{ records: Row<E>[]; total?: number }>
-  /** Resolves to the new id. */
+  /**
+   * Resolves to the new id.
+   *
+   * @example
+   * const id = await operations.create('tags', { attributes: { name: 'News' } })
+   */
   create(resource: ResourceRef<unknown>, fields: FieldsInput): Promise<string>
-  /** Changes the given fields, which are in the API's `memberCase`. */
+  /**
+   * Changes the given fields, which are in the API's `memberCase`.
+   *
+   * @example
+   * await operations.update('posts', 7, { attributes: { title: 'Hello' } })
+   */
   update(resource: ResourceRef<unknown>, id: Id, fields: FieldsInput): Promise<void>
-  /** Whatever DELETE means for the resource. */
+  /**
+   * Whatever DELETE means for the resource.
+   *
+   * @example
+   * await operations.delete('posts', 7)
+   */
   delete(resource: ResourceRef<unknown>, id: Id, options?: TrashOptions): Promise<void>
-  /** As a write to the relationship's URL. */
+  /**
+   * As a write to the relationship's URL.
+   *
+   * @example
+   * await operations.updateRelationship('posts', 7, 'tags', 'attach', [{ type: 'tags', id: '2' }])
+   */
   updateRelationship(
     resource: ResourceRef<unknown>,
     id: Id,

@@ -114,7 +114,12 @@ export interface JsonApiOptions {
    * orm: await MikroORM.init(config)
    */
   orm: Pick<MikroORM, 'getMetadata'> & {
-    /** The global EntityManager, which requests fork. */
+    /**
+     * The global EntityManager, which requests fork.
+     *
+     * @example
+     * await app.register(jsonapi, { orm, resources }) // each request gets orm.em.fork()
+     */
     em: EntityManager
   }
   /**

@@ -42,13 +42,32 @@ export interface RepairOptions extends TrashOptions {
    * Only reads, and says what a real run would do. Its counts allow for the first 1,000 skipped rows, and it does not
    * foresee a refusal by a trigger, an exclusion constraint or a unique index over trashed rows. Where a protected
    * account is in the way, it repairs in one transaction and rolls that back, and so holds those rows meanwhile.
+   * Default false.
+   *
+   * @example
+   * const { hidden, restored } = await service.repair({ dryRun: true })
    */
   dryRun?: boolean
-  /** Faulty rows in one transaction, which also takes what cascades from them. Default 1,000. */
+  /**
+   * Faulty rows in one transaction, which also takes what cascades from them. Default 1,000.
+   *
+   * @example
+   * await service.repair({ batchSize: 100 })
+   */
   batchSize?: number
-  /** Stops after the batch in progress. */
+  /**
+   * Stops after the batch in progress. Default: none.
+   *
+   * @example
+   * await service.repair({ signal: AbortSignal.timeout(60_000) })
+   */
   signal?: AbortSignal
-  /** Called after each batch with the totals so far; once in a dry run. */
+  /**
+   * Called after each batch with the totals so far; once in a dry run. Default: none.
+   *
+   * @example
+   * await service.repair({ onProgress: ({ hidden }) => app.log.info(hidden) })
+   */
   onProgress?: (progress: RepairResult) => Awaitable<void>
 }
 
@@ -126,17 +145,35 @@ export interface JobService extends TrashService, Pick<Operations, 'delete' | 'u
    * Each batch locks its rows and judges them again, so it cannot undo what a request did meanwhile. The topmost rows
    * that it changes, and each skipped one, get an audit entry, whose reason defaults to `Repair`. Of the hooks, only
    * `cascaded` and `committed` run.
+   *
+   * @example
+   * const { hidden, restored, blocked } = await service.repair()
    */
   repair(options?: RepairOptions): Promise<RepairResult>
-  /** The ban that binds the account now, or null. One whose time is up is lifted first, so a login route can rely on it. */
+  /**
+   * The ban that binds the account now, or null. One whose time is up is lifted first, so a login route can rely on it.
+   *
+   * @example
+   * const ban = await service.banOf(user.id)
+   */
   banOf(userId: Id, options?: AccountOptions): Promise<Ban | null>
-  /** Overwrites the rows' personal properties for good, as the resource's `anonymize` declares. */
+  /**
+   * Overwrites the rows' personal properties for good, as the resource's `anonymize` declares.
+   *
+   * @example
+   * await service.anonymize('users', 7)
+   */
   anonymize(
     resource: ResourceRef<unknown>,
     ids: Id | readonly Id[],
     options?: TrashOptions,
   ): Promise<ChangeResult>
-  /** Lifts every ban whose time is up, as the `purge` timer does. Resolves to how many. */
+  /**
+   * Lifts every ban whose time is up, as the `purge` timer does. Resolves to how many.
+   *
+   * @example
+   * const lifted = await service.liftExpiredBans()
+   */
   liftExpiredBans(): Promise<number>
   /**
    * Ends every token that the account has been given so far. It needs `bannable()`, which has the column for it. It

@@ -45,12 +45,14 @@ function commonStatus(errors: readonly ErrorObject[]): number {
   return highest >= 500 ? 500 : 400
 }
 
-interface JsonApiErrorOptions {
+export interface JsonApiErrorOptions {
   /** The response's status, from 400 to 599. Each error object keeps its own. */
   status?: number
   /** The document's top-level `meta`. */
   meta?: Meta
+  /** Further response headers, such as `Retry-After`. */
   headers?: Record<string, string>
+  /** What went wrong underneath. It is never sent. */
   cause?: unknown
 }
 

@@ -1,8 +1,9 @@
 // `npm run test:docs [-- pages]`: type-checks the TypeScript samples of the README and docs/, follows their links,
-// and finds options that lack a doc comment.
+// finds options whose doc comment lacks something, and, when no page is named, compares docs/reference/ with the sources.
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { optionsWithoutComment } from './comments.js'
 import { brokenLinks, readPage } from './pages.js'
+import { FOLDER, stalePages, storedFiles } from './reference/reference.js'
 import { checkSamples } from './samples.js'
 
 function findPage(name: string): string {
@@ -25,6 +26,12 @@ const samples = pages
   .filter((page) => !['docs/tutorial.md', 'docs/nestjs.md'].includes(page))
   .flatMap((page) => readPage(page).samples)
 const faults = [...checkSamples(samples), ...pages.flatMap(brokenLinks), ...optionsWithoutComment()]
+// The reference's examples are fragments, so only its links are followed.
+if (names.length === 0)
+  faults.push(
+    ...(await stalePages()),
+    ...storedFiles().flatMap((name) => brokenLinks(`${FOLDER}/${name}`)),
+  )
 
 for (const { page, line, message } of faults) console.log(`${page}:${line}: ${message}`)
 const failed = new Set(faults.map(({ page }) => page)).size

@@ -1,4 +1,4 @@
-// An option is explained in its doc comment alone, so each must have one.
+// An option is explained in its doc comment alone, so each must have one, with an example and any default.
 import { readdirSync, readFileSync } from 'node:fs'
 import ts from 'typescript'
 import type { Fault } from './pages.js'
@@ -26,6 +26,16 @@ function optionsOf({ members }: ts.InterfaceDeclaration | ts.TypeLiteralNode): t
   })
 }
 
+/** A hook is simply absent by default, and the members of `ResourceDefinition` are not for a user to set. */
+function lackOf(option: ts.TypeElement, owner: string): string | undefined {
+  const comment = ts.getJSDocCommentsAndTags(option).at(-1)?.getText()
+  if (!comment) return 'doc comment'
+  if (owner === 'ResourceDefinition') return undefined
+  if (!comment.includes('@example')) return '@example'
+  if (option.questionToken && owner !== 'Hooks' && !/\bDefault\b/.test(comment)) return 'default'
+  return undefined
+}
+
 export function optionsWithoutComment(): Fault[] {
   return FILES.flatMap((file) => {
     const text = readFileSync(file, 'utf8')
@@ -33,12 +43,14 @@ export function optionsWithoutComment(): Fault[] {
     return source.statements
       .filter(ts.isInterfaceDeclaration)
       .filter(({ name }) => FILLED_IN.test(name.text))
-      .flatMap(optionsOf)
-      .filter((option) => ts.getJSDocCommentsAndTags(option).length === 0)
-      .map((option) => ({
+      .flatMap((owner) =>
+        optionsOf(owner).map((option) => ({ option, lack: lackOf(option, owner.name.text) })),
+      )
+      .filter(({ lack }) => lack)
+      .map(({ option, lack }) => ({
         page: file,
         line: source.getLineAndCharacterOfPosition(option.getStart()).line + 1,
-        message: `The option ${option.name?.getText()} has no doc comment.`,
+        message: `The option ${option.name?.getText()} has no ${lack}.`,
       }))
   })
 }

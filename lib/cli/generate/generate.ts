@@ -153,6 +153,7 @@ async function write(orm: Orm, target: Target, invocation: Invocation): Promise<
 
 export const generate: Command = {
   summary: 'Write a resource definition for each entity, and an index',
+  example: 'Post Comment --tests',
   names: 'entities',
   options: ['out', 'store', 'tests', 'force', 'json', 'config', 'context'],
   async run(invocation) {

@@ -62,7 +62,8 @@ type Arguments<Needed, Options> = object extends Needed
   ? [options?: Needed & Options]
   : [options: Needed & Options]
 
-interface Methods<A, T> {
+/** The calls on one resource. A client has those whose routes are mounted. */
+export interface Methods<A, T> {
   /** One page. A singular filter gives a list too. */
   list<
     Include extends string = never,

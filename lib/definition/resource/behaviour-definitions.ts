@@ -485,7 +485,7 @@ interface ActionBase<Body> {
    */
   allowBanned?: boolean
   /**
-   * For the OpenAPI description.
+   * For the OpenAPI description. Default: none.
    *
    * @example
    * summary: 'Publish a draft'

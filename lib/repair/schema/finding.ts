@@ -1,31 +1,9 @@
 import type { Api } from '../../access/call.js'
+import type { FINDING_CODES } from './finding-codes.js'
 
 /** Something in the definitions or the real schema that undermines the plugin. */
 export interface Finding {
-  code:
-    | 'unique-covers-trash'
-    | 'unique-allows-duplicates'
-    | 'unique-missing'
-    | 'foreign-key-differs'
-    | 'reference-unguarded'
-    | 'undeclared-cascade'
-    | 'cascade-restricted'
-    | 'cascade-not-indexed'
-    | 'table-missing'
-    | 'column-missing'
-    | 'row-level-security'
-    | 'rewrite-rule'
-    | 'temp-not-granted'
-    | 'citus-cannot'
-    | 'create-impossible'
-    | 'type-value-unknown'
-    | 'masked-attribute'
-    | 'orphans-stay'
-    | 'orphans-removed'
-    | 'delete-erases'
-    | 'ban-expired'
-    | 'trash-not-indexed'
-    | 'trash-column-unused'
+  code: keyof typeof FINDING_CODES
   /** The index, column, table or resource that it is about. */
   subject: string
   /** The fault and its remedy, the SQL included. */

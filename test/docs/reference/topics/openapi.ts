@@ -1,0 +1,6 @@
+/**
+ * The OpenAPI plugin, from `fastify-jsonapi-softdelete/openapi`.
+ *
+ * @module openapi
+ */
+export * from '../../../../lib/openapi/index.js'
