@@ -31,7 +31,7 @@ export const REGISTERED = 'fastify-jsonapi-softdelete:registered'
 
 export interface RegisteredApi extends Registration {
   service: JsonApiDecorator['service']
-  /** What start-up would find in the schema. */
+  /** What start-up would find in the ORM's options and the schema. */
   findings(em: EntityManager): Promise<Finding[]>
   /** Throws what else would stop start-up. */
   verify(em: EntityManager): Promise<void>
@@ -87,7 +87,8 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
   registerCascades(options.orm.em, api.registry, api.users, options.auth?.banCascade)
   checkPrivacy(api)
   checkMappings(options.orm.em, api.registry)
-  checkOrmOptions(options.orm.em, api.registry, api.log)
+  const ormWarnings = checkOrmOptions(options.orm.em, api.registry)
+  logFindings(api, ormWarnings)
   mendMisreadKeys(options.orm.em)
   const unsubscribe = subscribe(api)
   await checkOrmInternals(options.orm.em)
@@ -97,7 +98,7 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
     api,
     routes,
     service,
-    findings: (em) => schemaFindings(new Database(em, api), api),
+    findings: async (em) => [...ormWarnings, ...(await schemaFindings(new Database(em, api), api))],
     async verify(em) {
       checkAuthentication(app, options)
       await checkViews(new Database(em, api), api.registry)

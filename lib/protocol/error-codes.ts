@@ -41,6 +41,7 @@ export const ERROR_CODES = {
   'value-required': [422, 'Value required'],
   'value-taken': [422, 'Value taken'],
   'internal-error': [500, 'Internal server error'],
+  'create-impossible': [501, 'Create not possible'],
   'database-unavailable': [503, 'Database unavailable'],
 } as const satisfies Record<string, readonly [number, string]>
 

@@ -54,7 +54,7 @@ function missingValue(resource: Resource, columns: readonly string[], error: unk
 }
 
 /** The column that the ORM found empty, before the database could. */
-function emptyColumn({ table }: Resource, error: unknown): string | undefined {
+export function emptyColumn({ table }: Resource, error: unknown): string | undefined {
   const [, entity, property = ''] =
     (error instanceof ValidationError &&
       /^Value for (\w+)\.(\w+) is required/.exec(error.message)) ||

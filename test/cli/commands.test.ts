@@ -1,5 +1,6 @@
+import { spawnSync } from 'node:child_process'
 import { existsSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import { MikroORM } from '@mikro-orm/postgresql'
 import Fastify from 'fastify'
 import t from 'tap'
@@ -292,4 +293,12 @@ t.test('openapi', async (t) => {
   })
   t.notOk(existsSync(join(root, 'other.json')))
   t.notOk('gotReady' in globalThis || 'listened' in globalThis, 'the server never started')
+})
+
+t.test('an app that ends the process does not pass for a healthy one', async (t) => {
+  write('src/quits.js', 'process.exit(0)')
+  const command = ['--import=tsx', resolve('lib/cli/bin.ts'), 'doctor', '--app', 'src/quits.js']
+  const { status, stderr } = spawnSync(process.execPath, command, { cwd: root, encoding: 'utf8' })
+  t.equal(status, 2)
+  t.match(stderr, /Your app ended the process with code 0/)
 })

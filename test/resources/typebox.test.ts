@@ -42,6 +42,7 @@ TypeRegistry.Set('Even', (_, value) => Number(value) % 2 === 0)
 t.test('every part of a schema is enforced', async (t) => {
   const cases: [schema: object, good: unknown, bad: unknown, details: string[]][] = [
     [lowerCase, 'a', 'A', ['label must be in lower case.']],
+    [Type.Refine(Type.Number(), Number.isInteger), 1, 0.5, ['label is not valid.']],
     [lowerCase, 'a', 1, ['label must be a string.']],
     [Type.Union([Type.Number(), lowerCase]), 1, 'A', ['label must be in lower case.']],
     [

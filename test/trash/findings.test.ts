@@ -1,5 +1,7 @@
 import { EntitySchema } from '@mikro-orm/core'
+import { EntityManager } from '@mikro-orm/postgresql'
 import { softDeletable } from 'fastify-jsonapi-softdelete'
+import { assertError } from 'fastify-jsonapi-softdelete/testing'
 import t, { type Test } from 'tap'
 import { serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
@@ -28,8 +30,35 @@ const Logs = new EntitySchema<any>({
   properties: { id: { type: 'integer', primary: true }, openedAt: { type: 'datetime' } },
 })
 const Dock = entity('Dock', { name: required })
-for (const each of [Ticket, Port, Ship, Buoy, Logs, Dock]) softDeletable(each)
-const orm = await createOrm(t, [Ticket, Port, Ship, Buoy, Logs, Dock])
+class Sailor {
+  id!: number
+  name: string
+  pin: string
+  badge: string
+  rank = 'cadet'
+  constructor(name: string, pin: string) {
+    if (!name || name === 'Nemo') throw new RangeError('A sailor needs a name.')
+    this.name = name
+    this.pin = pin.trim()
+    this.badge = name.toUpperCase()
+  }
+}
+const Sailors = new EntitySchema<any>({
+  class: Sailor,
+  tableName: 'sailors',
+  constructorParams: ['name', 'pin'],
+  properties: {
+    id: { type: 'integer', primary: true },
+    name: required,
+    pin: required,
+    badge: required,
+    rank: required,
+  },
+})
+const Chart = entity('Chart', { scale: { ...text, lazzy: true }, sheet: { ...text, hiden: true } })
+const entities = [Ticket, Port, Ship, Buoy, Logs, Dock, Sailors, Chart]
+for (const each of entities) softDeletable(each)
+const orm = await createOrm(t, entities)
 await query(
   orm,
   `create unique index open_seats on tickets (seat) where code <> 'void';
@@ -43,16 +72,24 @@ async function start(t: Test, resource, options = {}) {
 }
 
 t.test('a create that can never succeed is a finding', async (t) => {
-  for (const [schema, definition, columns] of [
-    [Port, {}, 'id'],
-    [Ship, { attributes: { name: writable, flag: {} } }, 'flag'],
-    [Ship, {}, 'flag, name'],
-    [Dock, {}, 'unmapped'],
+  for (const [schema, definition, columns, attributes] of [
+    [Port, {}, 'id', {}],
+    [Ship, { attributes: { name: writable, flag: {} } }, 'flag', { name: 'Private' }],
+    [Ship, {}, 'flag, name', {}],
+    [Dock, {}, 'unmapped', {}],
+    [Sailors, { attributes: { name: writable, rank: writable } }, 'pin', { name: 'Private' }],
   ] as const) {
     const resource = open(schema, definition)
-    const { ids, warnings } = await start(t, resource)
+    const { ids, warnings, api, logs } = await start(t, resource)
     t.strictSame(ids, [`create-impossible:${resource.type}`])
     t.match(warnings[0]!.msg, `nothing gives a value to ${columns}. `)
+
+    const response = await api.create(resource.type, { attributes })
+    assertError(t, response, { status: 501, code: 'create-impossible' })
+    const { err } = logs.find(({ level }) => level === 50)!
+    const anyColumn = columns.replace(', ', '|')
+    t.match(err.message, new RegExp(`Nothing gave a value to (${anyColumn})\\. .*except`))
+    t.notMatch(JSON.stringify(err), /Private/, "the log has none of the entity's values")
   }
 })
 
@@ -77,6 +114,43 @@ t.test('a create that can succeed is none', async (t) => {
   }
   for (const closed of [{ policy: { read: true } }, { except: ['create'] }])
     t.strictSame((await start(t, open(Port, closed))).ids, [])
+})
+
+t.test('a constructor that fails for want of an argument blames that field alone', async (t) => {
+  const attributes = { name: writable, pin: writable, rank: writable }
+  const { api, ids } = await start(t, open(Sailors, { attributes }))
+  t.strictSame(ids, [])
+  const create = (values) => api.create('sailors', { attributes: values })
+  const nameless = await create({ pin: '1' })
+  t.equal(nameless.statusCode, 422)
+  t.strictSame(
+    nameless.document.errors!.map(({ detail }) => detail),
+    ['name is required.'],
+  )
+  assertError(t, await create({ name: 'Nemo', pin: '1' }), { status: 500, code: 'internal-error' })
+  t.equal((await create({ name: 'Ann', pin: '1' })).statusCode, 201)
+})
+
+t.test("the host can accept a warning about one of the ORM's options", async (t) => {
+  const [lazzy, hiden] = ['lazzy', 'hiden'].map((name) => `orm-option-unknown:property.${name}`)
+  t.strictSame((await start(t, open(Chart))).ids.sort(), [hiden, lazzy])
+  t.strictSame((await start(t, open(Chart), { acceptedFindings: [lazzy] })).ids, [hiden])
+
+  class OwnManager extends EntityManager {
+    override find(...values: Parameters<EntityManager['find']>): any {
+      return super.find(...values)
+    }
+  }
+  const Flag = entity('Flag', {})
+  softDeletable(Flag)
+  const own = await createOrm(t, [Flag], { entityManager: OwnManager })
+  const ids = async (acceptedFindings) => {
+    const { logs } = await serve(t, own, { resources: [open(Flag)], acceptedFindings })
+    return logs.filter(({ level }) => level >= 40).map(({ finding }) => finding)
+  }
+  const ofManager = 'orm-option-not-honoured:config.entityManager'
+  t.strictSame(await ids([]), [ofManager])
+  t.strictSame(await ids([ofManager]), [])
 })
 
 const [ofCode, ofSeat] = ['tickets_code_unique', 'open_seats'].map(

@@ -25,7 +25,7 @@ const INTRODUCTION = `# MikroORM's options
 
 The API reads with SQL of its own, so every option of MikroORM 6 and 7 has a verdict. An option that is *honoured* means in the API what it means in \`em.find\` and \`em.flush\`, and a test compares the two. One that has *no bearing* changes nothing that the API reads or writes. The tables below list what is *not honoured*, in whole or in part, and what to do about it.
 
-Start-up looks at the settings, and at the entities that a resource serves or a cascade reaches. It stops with a \`DefinitionError\` where an answer would be wrong. Its warnings have the code \`orm-option-not-honoured\`, or \`orm-option-unknown\` for an option that is misspelt or newer than this package. It also tries out the few internals of the ORM that the plugin relies on, and stops if a new version has changed them.`
+Start-up looks at the settings, and at the entities that a resource serves or a cascade reaches. It stops with a \`DefinitionError\` where an answer would be wrong. Its warnings have the code \`orm-option-not-honoured\`, or \`orm-option-unknown\` for an option that is misspelt or newer than this package. \`doctor\` prints them too, and you can [accept each one](existing-app.md#accepting-a-warning). It also tries out the few internals of the ORM that the plugin relies on, and stops if a new version has changed them.`
 
 type Entry = [name: string, verdict: Verdict]
 

@@ -1,10 +1,9 @@
 import { type EntityMetadata, Utils } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import type { FastifyBaseLogger } from 'fastify'
 import { DefinitionError } from '../../definition/definition-error.js'
 import { brokenInternal } from '../../orm/proofs.js'
 import { ENTITY_ORDER } from '../../orm/verdicts/entities.js'
-import { objectionsTo } from '../../orm/verdicts/judge.js'
+import { type Objection, objectionsTo } from '../../orm/verdicts/judge.js'
 import { cascadeGraph } from '../cascade-graph.js'
 import { ignoresEntityOrder } from '../entity-order.js'
 import { hasTable } from '../model.js'
@@ -17,24 +16,26 @@ function entitiesInUse(em: EntityManager, registry: Registry): Set<EntityMetadat
   return new Set([...served, ...cascaded].map(({ meta }) => meta))
 }
 
-/** Stops start-up or warns, as the verdicts on the ORM's options say. */
-export function checkOrmOptions(
-  em: EntityManager,
-  registry: Registry,
-  log: FastifyBaseLogger,
-): void {
-  for (const { code, place, fault, stopsStartUp } of objectionsTo(
-    em,
-    entitiesInUse(em, registry),
-  )) {
-    if (stopsStartUp) throw new DefinitionError(place, fault)
-    log.warn({ code }, `${place}: ${fault}`)
-  }
-  for (const { type } of [...registry.resources.values()].filter(ignoresEntityOrder))
-    log.warn(
-      { code: 'orm-option-not-honoured' },
-      `Resource "${type}": the orderBy of its entity cannot be honoured. ${ENTITY_ORDER.effect} ${ENTITY_ORDER.remedy}`,
-    )
+type Warning = Pick<Objection, 'code' | 'subject'> & { message: string }
+
+/** Stops start-up where the verdicts on the ORM's options say so, and returns their warnings. */
+export function checkOrmOptions(em: EntityManager, registry: Registry): Warning[] {
+  const objections = objectionsTo(em, entitiesInUse(em, registry))
+  const fatal = objections.find(({ stopsStartUp }) => stopsStartUp)
+  if (fatal) throw new DefinitionError(fatal.place, fatal.fault)
+  const unordered = [...registry.resources.values()].filter(ignoresEntityOrder)
+  return [
+    ...objections.map(({ code, subject, place, fault }) => ({
+      code,
+      subject,
+      message: `${place}: ${fault}`,
+    })),
+    ...unordered.map(({ type }): Warning => ({
+      code: 'orm-option-not-honoured',
+      subject: `${type}.orderBy`,
+      message: `Resource "${type}": the orderBy of its entity cannot be honoured. ${ENTITY_ORDER.effect} ${ENTITY_ORDER.remedy}`,
+    })),
+  ]
 }
 
 /** Stops start-up on a version of MikroORM whose internals are not as the plugin needs them. */

@@ -145,7 +145,8 @@ export function withFaultsOfTypeBox(
   const added = refinements.length > 0 || faults.length > 0 ? refinements : failures
   const byPath = new Map(faults.map((fault) => [fault.path, fault]))
   for (const { instancePath: path, message } of added) {
-    const text = message.replace(/\.$/, '')
+    // TypeBox has this message for a refinement that was given none.
+    const text = message === 'Refine Error' ? 'is not valid' : message.replace(/\.$/, '')
     if (!byPath.has(path))
       byPath.set(path, { path, message: /^(must|is) /.test(text) ? text : `is not valid: ${text}` })
   }

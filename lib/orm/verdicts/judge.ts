@@ -7,6 +7,8 @@ import type { RowWrite, Use } from './verdict.js'
 export interface Objection {
   code: 'orm-option-not-honoured' | 'orm-option-unknown'
   place: string
+  /** What tells this objection from others with its code. */
+  subject: string
   /** The fault and its remedy. */
   fault: string
   stopsStartUp: boolean
@@ -23,7 +25,7 @@ function holds<Rest extends unknown[]>(
 
 const isUnknown = ({ verdict, use }: SetOption): boolean => !verdict && use.value !== false
 
-function limitsMet({ name, place, use, verdict }: SetOption): Objection[] {
+function limitsMet({ name, place, path, use, verdict }: SetOption): Objection[] {
   return (verdict?.limits ?? [])
     .filter(
       ({ startUp, when = true }) =>
@@ -32,6 +34,7 @@ function limitsMet({ name, place, use, verdict }: SetOption): Objection[] {
     .map(({ effect, remedy, startUp }) => ({
       code: 'orm-option-not-honoured',
       place,
+      subject: path,
       fault: `${name} cannot be honoured. ${effect} ${remedy}`,
       stopsStartUp: startUp === 'stops',
     }))
@@ -42,9 +45,10 @@ function unknownAmong(options: readonly SetOption[]): Objection[] {
   const byName = new Map<string, SetOption>()
   for (const option of options.filter(isUnknown).reverse())
     byName.set(`${option.family}.${option.name}`, option)
-  return [...byName.values()].reverse().map(({ name, place }) => ({
+  return [...byName.values()].reverse().map(({ family, name, place }) => ({
     code: 'orm-option-unknown',
     place,
+    subject: `${family}.${name}`,
     fault: `${name} is not an option that this version of the plugin knows, so the API may ignore it. Check its spelling, or upgrade the plugin.`,
     stopsStartUp: false,
   }))

@@ -30,14 +30,18 @@ export interface SetOption {
   name: string
   /** Where it is set, for a message. */
   place: string
+  /** The same in short, with the option's name, such as `Post.title.lazy`. */
+  path: string
   use: Use
   /** Undefined for an option that we have never heard of. */
   verdict: Verdict | undefined
 }
 
+type Location = Pick<SetOption, 'place' | 'path'>
+
 function setIn(
   family: Family,
-  place: string,
+  { place, path }: Location,
   values: object,
   owner: Omit<Use, 'value'> | Omit<EntityUse, 'value'> | Omit<PropertyUse, 'value'>,
 ): SetOption[] {
@@ -48,6 +52,7 @@ function setIn(
       family,
       name,
       place,
+      path: `${path}.${name}`,
       use: { ...owner, value },
       verdict: Object.hasOwn(verdicts, name) ? verdicts[name] : undefined,
     }))
@@ -55,11 +60,16 @@ function setIn(
 
 function filterOptions(
   em: EntityManager,
-  place: string,
+  { place, path }: Location,
   filters: Record<string, object>,
 ): SetOption[] {
   return Object.entries(filters).flatMap(([name, filter]) =>
-    setIn('filter', `${place}, filter "${name}"`, filter, { em }),
+    setIn(
+      'filter',
+      { place: `${place}, filter "${name}"`, path: `${path}.filters.${name}` },
+      filter,
+      { em },
+    ),
   )
 }
 
@@ -81,34 +91,37 @@ function propertyOptions(
   meta: EntityMetadata,
   prop: EntityProperty,
 ): SetOption[] {
-  const place = `Entity ${meta.className}, property "${prop.name}"`
+  const location = {
+    place: `Entity ${meta.className}, property "${prop.name}"`,
+    path: `${meta.className}.${prop.name}`,
+  }
   const owner = { em, meta, prop }
   return [
-    ...setIn('property', place, prop, owner),
-    ...(prop.customType ? setIn('type', place, ownMembers(prop.customType), owner) : []),
+    ...setIn('property', location, prop, owner),
+    ...(prop.customType ? setIn('type', location, ownMembers(prop.customType), owner) : []),
   ]
 }
 
 /** The ORM's settings, those at their defaults too, and the options of its global filters. */
 export function settingsOf(em: EntityManager): SetOption[] {
-  const place = 'The MikroORM config'
+  const location = { place: 'The MikroORM config', path: 'config' }
   return [
-    ...setIn('setting', place, em.config.getAll(), { em }),
-    ...filterOptions(em, place, em.config.get('filters')),
+    ...setIn('setting', location, em.config.getAll(), { em }),
+    ...filterOptions(em, location, em.config.get('filters')),
   ]
 }
 
 /** The options of an entity, and of its filters, its properties and their types. */
 export function optionsOf(em: EntityManager, meta: EntityMetadata): SetOption[] {
-  const place = `Entity ${meta.className}`
+  const location = { place: `Entity ${meta.className}`, path: meta.className }
   return [
     ...setIn(
       'entity',
-      place,
+      location,
       { ...meta, tableName: meta.tableName, collection: meta.collection },
       { em, meta },
     ),
-    ...filterOptions(em, place, meta.filters),
+    ...filterOptions(em, location, meta.filters),
     ...Object.values(meta.properties).flatMap((prop) => propertyOptions(em, meta, prop)),
   ]
 }

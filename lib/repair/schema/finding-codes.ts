@@ -63,7 +63,15 @@ export const FINDING_CODES = {
   },
   'create-impossible': {
     found:
-      '`create` is allowed, but nothing gives a value to the key or to a required column, so every create is 500. It is not reported where a hook, factory, setter or trigger may give one.',
+      '`create` is allowed, but nothing gives a value to the key, a required column or an argument of the constructor, so every create is 501. It is not reported where a hook, factory, setter or trigger may give one.',
+  },
+  'orm-option-not-honoured': {
+    found: 'An option of MikroORM does not mean in the API what it means in your own queries.',
+    guide: 'orm-options.md',
+  },
+  'orm-option-unknown': {
+    found: 'An option of MikroORM is misspelt, or newer than this package.',
+    guide: 'orm-options.md',
   },
   'delete-erases': {
     found: '`softDelete.field` is set and `softDelete.delete` is not, so DELETE erases for good.',

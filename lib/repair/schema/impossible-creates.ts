@@ -7,7 +7,7 @@ import { namesOf } from '../../model/keys/key-columns.js'
 import type { Field, TableResource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { isRequired } from '../../model/values/column-types.js'
-import { initializedProperties } from '../../orm/new-entities.js'
+import { requiredParameters, selfFillTest } from '../../orm/new-entities.js'
 import type { Finding } from './finding.js'
 
 /** Those of the columns that get no value from the entity or the ORM. None if the host's code may give them one. */
@@ -31,12 +31,13 @@ export function unfilledByEntity(
       prop.name === meta.root.discriminatorColumn ||
       (prop.persist !== false && !isRequired({ ...prop, nullable: false })),
   )
-  const initialized = undeclared.length > 0 && initializedProperties(em, meta)
-  return initialized ? without(undeclared, ({ name }) => initialized.has(name)) : []
+  if (undeclared.length === 0) return []
+  const fillsItself = selfFillTest(em, meta)
+  return without(undeclared, ({ name }) => fillsItself(name))
 }
 
 /** The columns that a create fills through this field, with the client's value or a default. */
-function columnsFilledBy(field: Field): string[] {
+function columnsOfField(field: Field): string[] {
   const { writable, default: standard } = field.definition
   if (!writable && standard === undefined) return []
   if (field.kind === 'attribute') return field.column ? namesOf(field.column) : []
@@ -48,6 +49,42 @@ function columnsFilledBy(field: Field): string[] {
 const keyColumns = ({ meta }: Table): string[] =>
   meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames)
 
+/** The columns that a create fills through the resource's fields and its id. */
+export function columnsFilledBy({
+  attributes,
+  relationships,
+  definition,
+  table,
+}: TableResource): string[] {
+  const fields = [...attributes.values(), ...relationships.values()]
+  return [
+    ...fields.flatMap(columnsOfField),
+    ...(definition.id?.clientGenerated ? keyColumns(table) : []),
+  ]
+}
+
+/** How the host can give these columns a value. */
+export function remedyForCreates(table: Table, lacking: readonly string[]): string {
+  const key = keyColumns(table)
+  const others = lacking.filter((name) => !key.includes(name))
+  const isArgument = requiredParameters(table.meta).some((name) =>
+    table.meta.properties[name]?.fieldNames?.some((column) => others.includes(column)),
+  )
+  // A hook runs after the constructor, and so too late for its arguments.
+  const inCode = isArgument
+    ? 'pass it to the constructor in a factory'
+    : 'fill it in a beforeCreate hook'
+  return [
+    others.length < lacking.length &&
+      'For the key, set id.clientGenerated, or declare on the entity how the database makes it, with autoincrement or defaultRaw.',
+    others.length > 0 &&
+      `Give each column a field that is writable or has a default, or ${inCode}.`,
+    "Or add except: ['create'].",
+  ]
+    .filter(Boolean)
+    .join(' ')
+}
+
 /** The columns that must have a value before the INSERT. The ORM cannot read back a key that it does not know of. */
 function neededColumns(table: Table, { columns, triggers }: TableFacts): string[] {
   const unfilled = triggers.beforeInsert ? [] : columns.filter(({ hasDefault }) => !hasDefault)
@@ -56,7 +93,7 @@ function neededColumns(table: Table, { columns, triggers }: TableFacts): string[
   return [...new Set([...keyColumns(table), ...needed.map(({ name }) => name)])]
 }
 
-/** It reports only what is certain, so it is silent wherever code of the host's could supply the value. */
+/** It is silent wherever code of the host's could supply the value. */
 export function impossibleCreates(
   em: EntityManager,
   resource: TableResource,
@@ -70,26 +107,16 @@ export function impossibleCreates(
     fields.some((field) => field.definition.set)
   if (!isGranted || hostMayFill || table.meta.abstract) return []
 
-  const key = keyColumns(table)
-  const filled = [
-    ...fields.flatMap(columnsFilledBy),
-    ...(definition.id?.clientGenerated ? key : []),
-  ]
+  const filled = columnsFilledBy(resource)
   const needed = neededColumns(table, facts).filter((name) => !filled.includes(name))
   const lacking = unfilledByEntity(em, table, needed).sort()
   if (lacking.length === 0) return []
 
-  const remedies = [
-    lacking.some((name) => key.includes(name)) &&
-      'For the key, set id.clientGenerated, or declare on the entity how the database makes it, with autoincrement or defaultRaw.',
-    lacking.some((name) => !key.includes(name)) &&
-      'Give each column a field that is writable or has a default, or fill it in a beforeCreate hook.',
-  ].filter(Boolean)
   return [
     {
       code: 'create-impossible',
       subject: type,
-      message: `Every create of ${type} fails, because nothing gives a value to ${lacking.join(', ')}. ${remedies.join(' ')} Or add except: ['create'].`,
+      message: `Every create of ${type} fails, because nothing gives a value to ${lacking.join(', ')}. ${remedyForCreates(table, lacking)}`,
     },
   ]
 }

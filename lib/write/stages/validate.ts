@@ -1,9 +1,8 @@
 // The third stage of a write: it applies the plan to a draft, and reports every value that is wrong.
 import type { Call } from '../../access/call.js'
-import { sqlState } from '../../database/database-errors.js'
 import { type Field, hasTable } from '../../model/model.js'
 import type { ErrorObject } from '../../protocol/documents.js'
-import { JsonApiError, throwAny } from '../../protocol/errors.js'
+import { throwAny } from '../../protocol/errors.js'
 import { findEmbeddedTargets } from '../changes/embedded-targets.js'
 import { pointerOf } from '../changes/input.js'
 import { setLinks } from '../changes/link-accessors.js'
@@ -20,6 +19,7 @@ import { assignHeldKeys, type Draft } from '../drafts/draft.js'
 import { storeDraft } from '../drafts/store-draft.js'
 import { tableDraft } from '../drafts/table-draft.js'
 import { authorizeEditInTrash } from '../edits-in-trash.js'
+import { explainFailedConstructor } from '../failed-creates.js'
 import type { WritePlan } from '../write-types.js'
 import { asRefusal } from './refusals.js'
 
@@ -67,10 +67,10 @@ async function makeDraft(
       ? await tableDraft(call, resource, proposal, newId)
       : await storeDraft(call, proposal, { newId, method: relating ? 'relate' : 'update' })
   } catch (error) {
-    // A constructor or factory that trips over a missing or malformed value has the client to blame.
-    if (!current && error instanceof TypeError)
-      throwAny([...malformed, ...missingFields(proposal, {}, plan.attributes)])
-    if (!current && !(error instanceof JsonApiError) && !sqlState(error)) throwAny([...malformed])
+    if (!current) {
+      const missing = missingFields(proposal, {}, plan.attributes)
+      explainFailedConstructor(plan, error, { malformed, missing })
+    }
     throw error
   }
 }
