@@ -21,6 +21,6 @@ export {
   type Row,
   type JsonApiUser,
 } from '../../../../lib/definition/context.js'
-export { respond, type Answer, type AnswerOptions } from '../../../../lib/definition/answer.js'
+export { respond, type AnswerOptions, type Answer } from '../../../../lib/definition/answer.js'
 export type { ErrorInit, JsonApiErrorOptions } from '../../../../lib/protocol/errors.js'
 export type { ErrorHandlerOptions } from '../../../../lib/http/host-hooks.js'
