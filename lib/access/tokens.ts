@@ -12,9 +12,10 @@ interface Jwt {
   jwtVerify(): Promise<AnyRecord>
   jwtDecode(options: object): Promise<AnyRecord>
   cookies?: Record<string, string | undefined>
+  unsignCookie(value: string): { valid: boolean }
   server: {
     jwt: {
-      cookie?: { cookieName: string }
+      cookie?: { cookieName: string; signed?: boolean }
       options?: { verify?: { extractToken?: unknown; onlyCookie?: boolean } }
     }
   }
@@ -58,6 +59,13 @@ function sendsToken(request: FastifyRequest): boolean {
   return sendsTokenInHeader(request) || Boolean(cookie && cookies?.[cookie.cookieName])
 }
 
+/** @fastify/jwt 9.0 fails on such a cookie with an error that has no code. */
+function sendsForgedCookie(jwt: Jwt): boolean {
+  const { cookie } = jwt.server.jwt
+  const value = cookie?.signed ? jwt.cookies?.[cookie.cookieName] : undefined
+  return value !== undefined && !jwt.unsignCookie(value).valid
+}
+
 /** False when the host's @fastify/jwt has nowhere to find one. */
 export function mayHaveToken(request: FastifyRequest): boolean {
   const { cookie, options } = (request as unknown as Jwt).server.jwt
@@ -87,7 +95,7 @@ export async function verifiedToken(
   } catch (error) {
     const { code = '' } = error as { code?: string }
     if (!sent && /^FST_JWT_(NO_AUTHORIZATION|BAD_REQUEST)/.test(code)) return undefined
-    if (!/^FA?ST_JWT_/.test(code)) throw error
+    if (!/^FA?ST_JWT_/.test(code) && !sendsForgedCookie(jwt)) throw error
     throw invalidCredentials(
       api,
       code.endsWith('EXPIRED')

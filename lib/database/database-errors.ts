@@ -142,3 +142,14 @@ export function isLostStatement(error: unknown): boolean {
     error.message.includes(STATEMENT_PREFIX)
   )
 }
+
+/**
+ * Whether a function of the host's, such as a trigger, broke over some value by itself, as by dividing by zero.
+ * One that raises the same code on purpose is refusing the client's value.
+ */
+export function brokeInsideFunction(error: unknown): boolean {
+  const { where = '', routine } = error as { where?: string; routine?: string }
+  return (
+    sqlState(error).startsWith('22') && where.includes('PL/pgSQL') && routine !== 'exec_stmt_raise'
+  )
+}

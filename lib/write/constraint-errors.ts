@@ -2,7 +2,7 @@ import { OptimisticLockError, ValidationError } from '@mikro-orm/core'
 import { invalidCredentials } from '../access/tokens.js'
 import type { Call } from '../access/call.js'
 import { expireCatalog, knownCatalog } from '../database/catalog/catalog.js'
-import { type DatabaseError, sqlState } from '../database/database-errors.js'
+import { brokeInsideFunction, type DatabaseError, sqlState } from '../database/database-errors.js'
 import { tableFamilies } from '../database/catalog/table-families.js'
 import type { ErrorObject, ErrorSource } from '../protocol/documents.js'
 import type { ErrorCode } from '../protocol/error-codes.js'
@@ -165,7 +165,7 @@ export function asClientError(
   const empty = emptyColumn(resource, error)
   if (empty) return missingValue(resource, [empty], error)
   const state = sqlState(error)
-  if (!/^(22|23|54000)/.test(state)) return error
+  if (!/^(22|23|54000)/.test(state) || brokeInsideFunction(error)) return error
   if (isStillReferenced(error)) return refusedWrite(error)
   const catalog = knownCatalog(call.db)
   const {

@@ -113,6 +113,24 @@ t.test('a trash that a trigger skips is 403', async (t) => {
   assertError(t, await api.delete('/desks/2'), { status: 403, code: 'forbidden' })
 })
 
+t.test("a trigger's own fault is 500, and its refusal of a value 422", async (t) => {
+  await query(
+    orm,
+    `create function judge() returns trigger language plpgsql as $$ begin
+      if new.name = 'Refused' then raise invalid_parameter_value; end if;
+      perform 1 / (new.id - old.id);
+      return new; end $$;
+    create trigger judge before update on desks for each row execute function judge()`,
+  )
+  t.teardown(() => query(orm, 'drop trigger judge on desks'))
+  for (const hooks of [undefined, { beforeUpdate: () => undefined }]) {
+    const { api } = await serve(t, orm, { resources: [rooms(), desks({ hooks })] })
+    const rename = (name: string) => api.update('desks', 2, { attributes: { name } })
+    assertError(t, await rename('Refused'), { status: 422, code: 'invalid-value' })
+    assertError(t, await rename('Sound'), { status: 500, code: 'internal-error' })
+  }
+})
+
 t.test('a row that fails validate can be trashed and restored by its field', async (t) => {
   const { api } = await serve(t, orm, {
     resources: [
