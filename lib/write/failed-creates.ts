@@ -1,5 +1,5 @@
 // Says who is to blame when a create lacks a value: the client who left it out, or a definition that has no way to give it.
-import { sqlState } from '../database/database-errors.js'
+import { isFromDatabase } from '../database/database-errors.js'
 import { namesOf } from '../model/keys/key-columns.js'
 import { hasTable, type TableResource } from '../model/model.js'
 import { requiredParameters } from '../orm/new-entities.js'
@@ -38,7 +38,7 @@ export function explainFailedConstructor(
   error: unknown,
   { malformed, missing }: { malformed: readonly ErrorObject[]; missing: readonly ErrorObject[] },
 ): void {
-  if (error instanceof JsonApiError || sqlState(error)) return
+  if (error instanceof JsonApiError || isFromDatabase(error)) return
   const demanded = hasTable(resource) ? constructorColumns(resource) : []
   const pointers = fieldsIn(resource, demanded).map(pointerOf)
   const missingArguments = missing.filter(({ source }) => pointers.includes(source?.pointer ?? ''))

@@ -39,7 +39,7 @@ class Sailor {
   constructor(name: string, pin: string) {
     if (!name || name === 'Nemo') throw new RangeError('A sailor needs a name.')
     this.name = name
-    this.pin = pin.trim()
+    this.pin = Buffer.from(pin).toString('hex')
     this.badge = name.toUpperCase()
   }
 }
