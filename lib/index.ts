@@ -43,6 +43,7 @@ export type {
   RestoreResult,
   Row,
   TrashService,
+  Undoing,
 } from './definition/context.js'
 export type {
   BinResult,

@@ -1,6 +1,6 @@
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
-import type { Context, JsonApiUser, Operations } from '../definition/context.js'
+import type { Context, JsonApiUser } from '../definition/context.js'
 import type { LoadedResource, Resource, TableResource } from '../model/model.js'
 import type { Meta } from '../protocol/documents.js'
 import type { JsonApiOptions } from '../definition/options.js'
@@ -20,7 +20,7 @@ export interface Api extends DatabaseSettings {
   trashFilters: { with: string; only: string }
   log: FastifyBaseLogger
   // These are built on the read path, which therefore cannot import them.
-  operationsFor(call: Call): Operations
+  operationsFor(call: Call): Context['operations']
   trashMeta(
     call: Call,
     resource: TableResource,

@@ -348,6 +348,10 @@ export interface Operations extends TrashService {
     mode: 'replace' | 'attach' | 'detach',
     data: Linkage,
   ): Promise<void>
+}
+
+/** It stands apart from `Operations`, so that a program's own stand-in for those needs no `undo`. */
+export interface Undoing {
   /**
    * Takes back one change, whole or not at all. It needs `defineAuditEntity({ undo: true })`.
    *
@@ -373,7 +377,7 @@ export interface Context {
    * What the routes do, as the current user. Each write is a savepoint, or a transaction of its own where there is
    * none. They work on stored rows, so flush first, and they ignore `only`, `except`, `readOnly` and `handlers`.
    */
-  operations: Operations
+  operations: Operations & Undoing
   /**
    * Runs the callback once, after the outermost transaction has committed, and never for work that was rolled back. A
    * failure is logged, and the commit of a transaction of your own does not wait for it. It lives in memory: for work

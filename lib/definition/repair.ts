@@ -10,6 +10,7 @@ import type {
   Id,
   ResourceRef,
   Operations,
+  Undoing,
   RestoreResult,
   TrashOptions,
   TrashService,
@@ -106,7 +107,7 @@ export interface SafeDeleteResult extends ChangeResult {
 }
 
 /** What `app.jsonapi.service()` gives. No policy covers what it adds, so only jobs have them. */
-export interface JobService extends TrashService, Pick<Operations, 'delete' | 'undo'> {
+export interface JobService extends TrashService, Pick<Operations, 'delete'>, Undoing {
   /**
    * One page of what is in the trash, across types. `query` is a query string with the bin's `filter` and `page`.
    *

@@ -1,6 +1,6 @@
-// A program's own stand-ins for the public interfaces need no `check` or `repair`.
+// A program's own stand-ins for the public interfaces need no `check`, `repair` or `undo`.
 import type { FastifyInstance } from 'fastify'
-import type { JsonApi, TrashService } from 'fastify-jsonapi-softdelete'
+import type { JsonApi, Operations, TrashService } from 'fastify-jsonapi-softdelete'
 
 declare const app: FastifyInstance
 declare const stub: () => Promise<never>
@@ -17,3 +17,13 @@ const service: TrashService = {
 export const standIn: JsonApi = { ...app.jsonapi, at: () => standIn, service: () => service }
 export const real: JsonApi = app.jsonapi
 export const ok: boolean = (await app.jsonapi.at('/api').service().check()).ok
+
+export const operations: Operations = {
+  ...service,
+  find: stub,
+  list: stub,
+  create: stub,
+  update: stub,
+  delete: stub,
+  updateRelationship: stub,
+}
