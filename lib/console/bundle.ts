@@ -6,10 +6,16 @@ import { build } from 'esbuild'
 
 const SOURCE = fileURLToPath(new URL('./browser/', import.meta.url))
 
-/** Preact's licence asks that its notice travel with its code. */
+const BUNDLED = { Preact: 'preact', jsdiff: 'diff' }
+
+/** The libraries' licences ask that their notices travel with their code. */
 async function licenceNotice(): Promise<string> {
-  const licence = new URL('./LICENSE', import.meta.resolve('preact/package.json'))
-  return `/*! This file includes Preact.\n\n${await readFile(licence, 'utf8')}*/`
+  let notices = ''
+  for (const [title, name] of Object.entries(BUNDLED)) {
+    const licence = new URL('./LICENSE', import.meta.resolve(`${name}/package.json`))
+    notices += `/*! This file includes ${title}.\n\n${await readFile(licence, 'utf8')}*/`
+  }
+  return notices
 }
 
 /** The console's files, by the names under which they are served. */

@@ -157,6 +157,7 @@ export async function describe(
     needsSignIn,
     userId: caller.userId,
     usersType: api.users?.type,
+    undoPath: routes.find(({ kind }) => kind === 'undo')?.path,
     trashFilters: api.trashFilters,
     resources,
   }

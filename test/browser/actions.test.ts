@@ -119,10 +119,9 @@ t.test('what someone else did meanwhile is told, and not undone', async (t) => {
   await tab.counts()
   await service().trash('posts', trashed.id)
   await tab.button('Move to trash').click()
-  t.strictSame(
-    [await tab.notice('That'), await tab.button('Undo').count()],
-    ['That was in the trash already.', 0],
-  )
+  t.match(await tab.alert(), /^Someone else has changed this.*Trashed.*By Moderator/s)
+  t.equal(await tab.button('Undo').count(), 0)
+  await tab.button('Cancel').click()
 
   await service().forceDelete('posts', gone.id)
   await tab.button('Trash: post “Race gone”').click()

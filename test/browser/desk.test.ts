@@ -116,7 +116,7 @@ t.test('an edit shows each refusal on its field, and ends in the history', async
   await tab.field('Title').fill('')
   await tab.type('Slug', 'a b')
   await tab.dialog.locator('[aria-invalid]').first().waitFor()
-  t.match([await errorOf('Title'), await errorOf('Slug')], [/^Title /, /^Slug /])
+  t.match([await errorOf('Title'), await errorOf('Slug')], [/^Title /, /^Slug has a character/])
   t.strictSame([await tab.focused(), await tab.page.getByRole('alert').count()], ['Title', 0])
   await tab.field('Title').fill('Typo')
   await tab.type('Slug', 'welcome')
@@ -124,7 +124,9 @@ t.test('an edit shows each refusal on its field, and ends in the history', async
   t.strictSame([await errorOf('Title'), await tab.focused()], [undefined, 'Slug'])
   await tab.type('Slug', 'tpyo')
   await tab.notice('Saved')
-  t.strictSame(await tab.items('History'), ['Updated by Moderator TIME Title from Tpyo to Typo'])
+  t.strictSame(await tab.items('History'), [
+    'Updated by Moderator TIME Title from Tpyo to Typo Undo',
+  ])
   t.hasStrict((await read(`/posts/${post.id}`)).attributes, { title: 'Typo', publishedAt })
 })
 
@@ -139,10 +141,24 @@ t.test("an edit never overwrites someone else's", async (t) => {
   t.match(await tab.alert(), 'Someone else has changed this')
   t.hasStrict((await read(`/posts/${post.id}`)).attributes, theirs)
   t.equal(await tab.field('Content').inputValue(), 'Their text')
-  t.ok(await tab.dialog.getByText('They changed this to “Their title”.').isVisible())
+  await tab.button('Save').click()
+  t.equal(await tab.focused(), 'Keep theirs', 'nothing is saved before a choice')
+  t.strictSame(await tab.dialog.locator('.version').allInnerTexts(), ['Their title', 'My title'])
+  t.strictSame(await tab.dialog.locator('mark').allInnerTexts(), ['Their', 'My'])
+  await tab.capture('clash')
+  await tab.field('Use mine').check()
   await tab.button('Save').click()
   await tab.notice('Saved')
   t.hasStrict((await read(`/posts/${post.id}`)).attributes, { ...theirs, title: 'My title' })
+
+  await tab.button('Undo this edit').first().click()
+  await tab.button('Undo the edit').click()
+  await tab.notice('Undid')
+  t.hasStrict(
+    (await read(`/posts/${post.id}`)).attributes,
+    theirs,
+    'the history takes an edit back',
+  )
 })
 
 t.test('the form has a control for each kind of field', async (t) => {
@@ -247,7 +263,7 @@ t.test("a user's page has their content, their bans, and all that can be done", 
   t.ok(await tab.link('Posts 2 1 live · 1 trashed').isVisible())
   t.strictSame(await tab.items('Bans'), [
     'Unbanned by Admin TIME',
-    'Banned by Moderator TIME “First offence”',
+    'Banned by Moderator TIME “First offence” Until it is lifted',
   ])
   t.strictSame(await tab.items('What they did'), ['Trashed post “Gone” TIME'])
 
@@ -276,7 +292,7 @@ t.test("a user's page has their content, their bans, and all that can be done", 
   ])
 
   await tab.button('Anonymize').click()
-  t.match(await tab.counts(), [/^Email: /, 'Name: Mallory', 'Role: member'])
+  t.match((await tab.counts()).join('\n'), /^Email: .*^Name: Mallory\nRole: member$/ms)
   await tab.type('To confirm, type “anonymize Mallory”', 'anonymize')
   t.ok(await tab.button('Anonymize', tab.dialog).isDisabled())
   await tab.confirmWith('anonymize Mallory')

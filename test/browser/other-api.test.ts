@@ -1,4 +1,5 @@
 import { EntitySchema } from '@mikro-orm/core'
+import Fastify from 'fastify'
 import { bannable, defineResource, softDeletable } from 'fastify-jsonapi-softdelete'
 import t from 'tap'
 import { createHelpDeskOrm, helpDesk, serveHelpDesk } from '../console/model.js'
@@ -121,6 +122,34 @@ t.test('a login with another field, and a host that knows its users by a cookie'
   await tab.page.context().addCookies([{ name: 'session', value: 'agent-2', url: origin }])
   await tab.open()
   t.strictSame([await tab.titles(), await tab.button('Sign out').count()], [['Tom', 'Lena'], 0])
+})
+
+t.test('a login on another origin, and an Undo where the log has no change ids', async (t) => {
+  const login = Fastify({ forceCloseConnections: true })
+  t.teardown(() => login.close())
+  const cors = {
+    'access-control-allow-origin': '*',
+    'access-control-allow-headers': 'content-type',
+  }
+  login.all('/session', (_request, reply) => reply.headers(cors).send({ token: 'agent-1' }))
+  const loginUrl = `${await login.listen(LOOPBACK)}/session`
+  const host = await serveHelpDesk(t, orm, { console: { loginUrl } })
+  const tab = await openTab(
+    t,
+    browser,
+    `${await host.listen(LOOPBACK)}/desk/console/?type=supportTickets`,
+  )
+  await tab.field('Email').fill('lena@example.test')
+  await tab.type('Password', 'secret')
+  await tab.button('Trash: support ticket “Crash”').click()
+  t.strictSame(tab.incidents.splice(0), [`request: ${loginUrl}`])
+  await tab.button('Move to trash').click()
+  await tab.notice('Moved')
+  const colleague = host.jsonapi.service({ actor: 2 })
+  await colleague.restore('supportTickets', 4)
+  await colleague.trash('supportTickets', 4)
+  await tab.button('Undo').click()
+  t.match(await tab.alert(), /^Someone else has changed this.*By Tom/s)
 })
 
 t.test('a title of your own, and a form for other kinds of value, without auth', async (t) => {

@@ -148,6 +148,12 @@ export class Tab {
       violations.map(({ id, nodes }) => id + ': ' + nodes.map(({ html }) => html).join(' ')))`)
   }
 
+  /** Saves a picture of a state that a test has reached, if SCREENSHOTS names a folder. */
+  async capture(name: string): Promise<void> {
+    const folder = process.env.SCREENSHOTS
+    if (folder) await this.page.screenshot({ path: `${folder}/${name}.png` })
+  }
+
   alert(): Promise<string> {
     return this.page.getByRole('alert').innerText()
   }

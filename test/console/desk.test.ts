@@ -397,6 +397,24 @@ t.test('a log without change ids still shows one change, and one ban, as one', a
   t.equal((await deletions(CHIEF, 'type=members'))[0].by.title, 'Carl')
 })
 
+t.test(
+  'neither a search nor a filter gives away a reason or an actor that is kept back',
+  async (t) => {
+    const policy = {
+      ...definitions.books.policy,
+      viewTrashDetails: ({ user }: any) => user.id !== ANN,
+    }
+    const site = await serveWiki(t, orm, { changes: { books: { policy } } })
+    await act(CLERK, 'trash', 'books/1', 'Internal')
+    t.hasStrict((await deletions(ANN, '', site))[0], { id: '1', by: null, reason: null })
+    for (const query of ['q=internal', `actor=${CLERK}`]) {
+      t.strictSame(await bin(CHIEF, query, site), ['books/1'], query)
+      t.strictSame(await bin(ANN, query, site), [], query)
+      t.strictSame((await site.get(ANN, `/console/matches.json?${query}`)).rows, [], query)
+    }
+  },
+)
+
 t.test('a bad parameter is a 400 that names it', async (t) => {
   for (const [view, query] of [
     ['bin', 'size=0'],

@@ -21,6 +21,8 @@ export interface Deletion extends Named {
   /** What must be restored or unbanned first, as far as the caller may see it. Null when nothing must. */
   waitsFor: (Named & Pick<Deletion, 'kind'>)[] | null
   purgeAt: string | null
+  /** Of a banned account: those that show its ban, by which a later change of it is noticed. */
+  attributes?: Record<string, unknown>
   /** As the row's `meta.actions`. */
   actions: string[]
 }

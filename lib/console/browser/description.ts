@@ -108,6 +108,8 @@ export interface Description {
   needsSignIn: boolean
   userId: string | null
   usersType?: string
+  /** Where the log keeps what an undo needs. It holds `:id`. */
+  undoPath?: string
   trashFilters: { with: string; only: string }
   resources: ResourceDescription[]
 }

@@ -7,11 +7,12 @@ import { Shell } from './shell/shell.js'
 import { SignIn } from './shell/sign-in.js'
 import { applyTheme } from './shell/theme.js'
 import { token } from './state/storage.js'
-import { closeDialogs } from './ui/dialog.js'
+import { closeDialogs, settleUnsaved, setUnsavedAside } from './ui/dialog.js'
 import { Failure } from './ui/states.js'
 
 const root = document.getElementById('app') as HTMLElement
 let entered = false
+let lastUserId: string | null | undefined
 
 function show(screen: VNode): void {
   closeDialogs()
@@ -24,7 +25,8 @@ function show(screen: VNode): void {
 function showSignIn(message?: string): void {
   token.set(undefined)
   entered = false
-  show(<SignIn enter={enterWith} message={message} />)
+  const kept = setUnsavedAside() ? ' Your unsaved edit will be there again.' : ''
+  show(<SignIn enter={enterWith} message={message && message + kept} />)
 }
 
 async function enter(): Promise<void> {
@@ -35,6 +37,9 @@ async function enter(): Promise<void> {
   entered = true
   // Someone whom the host knows by a cookie has no token here to drop.
   show(<Shell signOut={token.get() === undefined ? undefined : () => showSignIn()} />)
+  // An edit is for nobody else to see or to save.
+  settleUnsaved(description.userId === lastUserId ? 'resume' : 'drop')
+  lastUserId = description.userId
 }
 
 async function enterWith(given: string): Promise<void> {

@@ -1,5 +1,6 @@
 // A search of the recycle bin. It matches only through fields that the caller could filter a list by.
 import type { Call } from '../../access/call.js'
+import { mayViewTrashDetails } from '../../access/trash-details.js'
 import { isInherited } from '../../cascade/state.js'
 import { entryAt } from '../../log/subjects.js'
 import { isTrashingOfRow } from '../../log/trashings.js'
@@ -70,13 +71,17 @@ function hasWords(value: Sql, words: Words): Sql {
   return and(words.map((spellings) => or(spellings.map(has))))
 }
 
-/** Whoever sees a row in the trash learns the reason from its `meta.trash` too. */
-function reasonHas(call: Call, source: BinSource | BanSource, words: Words): Sql {
+/** Only a reason that the row's `meta.trash` shows to the caller. */
+async function reasonHas(call: Call, source: BinSource | BanSource, words: Words): Promise<Sql> {
   const { audit } = call.api
   if ('reason' in source) return hasWords(source.reason, words)
   if (!audit) return FALSE
+  const isShown = (await mayViewTrashDetails(call, source.resource))
+    ? TRUE
+    : sql`${entryAt(audit, 'a', 'actorId')} = ${call.caller.userId}`
   return sql`exists (select from ${call.db.table(audit.meta)} a
-    where ${isTrashingOfRow(call, audit, source.resource.table)} and ${hasWords(entryAt(audit, 'a', 'reason'), words)})`
+    where ${isTrashingOfRow(call, audit, source.resource.table)} and ${isShown}
+      and ${hasWords(entryAt(audit, 'a', 'reason'), words)})`
 }
 
 /** A follower has no state of its own, and passes on its parent's. */
@@ -117,7 +122,7 @@ export async function searchFor(desk: Desk, text: string): Promise<Search> {
     const ids = [resource.parseId(text) ?? [], above.get(base) ?? []].flat()
     return [
       (await rowsWithWords(desk, resource, words, 'with'))(ROW),
-      reasonHas(desk.call, source, words),
+      await reasonHas(desk.call, source, words),
       ids.length > 0 ? hasIds(key, ROW, ids) : FALSE,
     ]
   }

@@ -158,6 +158,7 @@ export async function describeDeletions(
       counts: await countOthersReturning(call, deletion),
       waitsFor: trash?.hiddenBy.length ? await waitsFor(desk, deletion) : null,
       purgeAt: trash?.purgeAt ?? null,
+      ...(deletion.ban && { attributes: summary.attributes }),
     })
   }
   const actor = await actorsAmong(

@@ -6,7 +6,7 @@ import { readDocument } from '../../read/read.js'
 import { byIds, idsByType } from '../../read/sources.js'
 import type { Actor, Named } from '../browser/answers.js'
 import { titleAttribute } from '../naming.js'
-import { type Desk, isOpenTo } from './desk.js'
+import { attributeOf, type Desk, isOpenTo } from './desk.js'
 
 const TITLE_LENGTH = 200
 
@@ -19,6 +19,8 @@ interface TrashMeta {
 
 export interface Summary extends Named {
   trash: TrashMeta | undefined
+  /** The title's, and with actions those of a ban. */
+  attributes: Record<string, unknown> | undefined
   actions: string[]
 }
 
@@ -44,8 +46,12 @@ export async function summariesOf(
   const source = byIds(resource, ids, 'with')
   if (source.ids.length === 0 || !(await isOpenTo(call, resource))) return summaries
   const name = (await titleAttribute(call, resource, options))?.name
+  const { at, reason, expiresAt } = (withActions && resource.table?.ban) || {}
+  const ofBan = [at, reason, expiresAt].map(
+    (column) => attributeOf(resource, column?.property)?.name,
+  )
   const selection: Selection = {
-    fields: new Map([[resource, new Set(name === undefined ? [] : [name])]]),
+    fields: new Map([[resource, new Set([name, ...ofBan].filter((each) => each !== undefined))]]),
     include: new Map(),
     requested: false,
     hasParts: false,
@@ -61,6 +67,7 @@ export async function summariesOf(
       id,
       title,
       trash: meta?.trash,
+      attributes,
       actions: meta?.actions ?? [],
     })
   }

@@ -1,6 +1,8 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { bannedAt } from '../api/model.js'
+import { localTime } from '../editing/drafts.js'
+import { LATEST_TIME } from '../editing/messages.js'
 import { type Choices, Field, Select } from '../ui/field.js'
 import { report } from '../ui/notices.js'
 import { countsInWords } from '../words.js'
@@ -18,8 +20,24 @@ const DURATIONS: Choices = [
   ['date', 'Until a date'],
 ]
 
-function Duration(): VNode {
-  const [days, setDays] = useState('')
+/** The running ban, as far as the account's attributes show it. */
+interface Running {
+  reason: string | undefined
+  end: string | undefined
+}
+
+function runningBan({ resource: { ban }, rows: [row] }: Targets): Running | undefined {
+  if (!row || !bannedAt(row)) return undefined
+  const text = (name = ''): string | undefined =>
+    (row.attributes?.[name] ?? undefined) as string | undefined
+  return { reason: text(ban?.reason), end: text(ban?.expiresAt) }
+}
+
+/** As the input has it, to the minute. */
+const inputTime = (instant: string): string => localTime(instant).slice(0, 16)
+
+function Duration({ end }: { end: string | undefined }): VNode {
+  const [days, setDays] = useState(end ? 'date' : '')
   return (
     <>
       <Field label="Duration">
@@ -28,41 +46,59 @@ function Duration(): VNode {
       <input type="hidden" name="days" value={days} />
       {days === 'date' && (
         <Field label="Ends">
-          {(control) => <input {...control} name="end" type="datetime-local" required />}
+          {(control) => (
+            <input
+              {...control}
+              name="end"
+              type="datetime-local"
+              defaultValue={end && inputTime(end)}
+              max={LATEST_TIME}
+              required
+            />
+          )}
         </Field>
       )}
     </>
   )
 }
 
-function endIn(values: FormData): Date | undefined {
+/** Null makes a running ban last for good. A new ban says nothing then, and so cannot replace another. */
+function endIn(values: FormData, running: Running | undefined): string | null | undefined {
   const [days, end] = [Number(values.get('days')), values.get('end')]
-  if (typeof end === 'string') return new Date(end)
-  return days > 0 ? new Date(Date.now() + days * 24 * 60 * 60 * 1000) : undefined
+  // An end that was left alone keeps its seconds, or the ban would count as shortened.
+  if (running?.end && end === inputTime(running.end)) return running.end
+  // What is no time goes as it is, for the API to refuse.
+  if (typeof end === 'string') return new Date(end).toJSON() ?? end
+  if (days > 0) return new Date(Date.now() + days * 24 * 60 * 60 * 1000).toJSON()
+  return running ? null : undefined
 }
 
 /** Banning a banned account gives the ban a new end. */
 export function ban(targets: Targets): void {
   const { type, ban } = targets.resource
-  const again = targets.rows.some(bannedAt)
+  const running = runningBan(targets)
   confirm({
     ...targets,
-    verb: 'ban',
-    title: again ? `Change the ban of ${subject(targets)}?` : `Ban ${subject(targets)}?`,
-    consequence: again
+    verb: running ? 'change the ban of' : 'ban',
+    title: running ? `Change the ban of ${subject(targets)}?` : `Ban ${subject(targets)}?`,
+    consequence: running
       ? 'The ban goes on, with this reason and for this long. They can read the reason.'
       : 'They lose access at once, and their content is hidden until the ban is lifted. They can read the reason.',
-    button: again ? 'Change ban' : 'Ban',
+    button: running ? 'Change ban' : 'Ban',
     dangerous: true,
     needsReason: true,
-    fields: ban?.timed && <Duration />,
+    presentReason: running?.reason,
+    fields: ban?.timed && <Duration end={running?.end} />,
     // A ban hides what a trash would, except the user. Whoever may not preview a trash may still be allowed to ban.
-    preview: previewOf(targets, 'This will hide', async (preview) => {
-      const { counts } = await preview.catch(() => ({ counts: undefined }))
-      return { items: countItems({ ...counts, [type]: (counts?.[type] ?? 1) - 1 }) }
-    }),
-    run: (reason, values) => perform('ban', targets, { reason, expiresAt: endIn(values) }),
+    preview: running
+      ? undefined
+      : previewOf(targets, 'This will hide', async (preview) => {
+          const { counts } = await preview.catch(() => ({ counts: undefined }))
+          return { items: countItems({ ...counts, [type]: (counts?.[type] ?? 1) - 1 }) }
+        }),
+    run: (reason, values) => perform('ban', targets, { reason, expiresAt: endIn(values, running) }),
     done({ counts }) {
+      if (running) return report(`Changed the ban of ${subject(targets)}.`)
       const hidden = countsInWords(counts)
       report(`Banned ${subject(targets)}.${hidden && ` Hid ${hidden}.`}`)
     },

@@ -3,6 +3,7 @@ import type { Row } from '../api/documents.js'
 import { bannedAt, isTrashed, may, resourceOf } from '../api/model.js'
 import type { Names } from '../api/names.js'
 import type { ActionName } from '../description.js'
+import { ActionButton } from '../ui/action-button.js'
 import { Icon, type IconName } from '../ui/icon.js'
 import { ban, unban } from './banning.js'
 import { forceDelete, trash } from './deleting.js'
@@ -106,15 +107,15 @@ export function ActionButtons({ rows: all, names, place }: ButtonsProps): VNode 
   return (
     <>
       {actionsFor(all, place).map(({ action, rows }) => (
-        <button
+        <ActionButton
           key={action.label}
           class={`${place === 'row' ? 'quiet' : ''} ${action.dangerous ? 'danger' : ''}`}
           aria-label={place === 'row' ? `${action.label}: ${names.full(first)}` : undefined}
-          onClick={() => void action.start({ resource, rows, names })}
+          action={() => action.start({ resource, rows, names })}
         >
           <Icon name={action.icon} />
           {place === 'selection' ? `${action.label} (${rows.length})` : action.label}
-        </button>
+        </ActionButton>
       ))}
     </>
   )

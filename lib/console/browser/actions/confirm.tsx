@@ -1,15 +1,28 @@
 import type { ComponentChildren, VNode } from 'preact'
-import { useState } from 'preact/hooks'
+import { useLayoutEffect, useState } from 'preact/hooks'
 import type { Blocker, Counts } from '../api/documents.js'
 import { endsSession, hasStatus, problemsOf } from '../api/request.js'
-import { useLoad, useTask } from '../state/loading.js'
+import { useTask } from '../state/loading.js'
 import { refresh } from '../state/view.js'
+import { Problem } from '../ui/basics.js'
 import { DialogForm, openDialog, tell } from '../ui/dialog.js'
 import { Field } from '../ui/field.js'
 import { counted, nonZero } from '../words.js'
 import { type Attempt, explain } from './explain.js'
+import { explainOutdated, Outdated } from './outdated.js'
 
 const MAX_REASON_LENGTH = 500
+
+/** What an action would reach. */
+export interface Forecast {
+  items: string[]
+  /** What it changes besides. */
+  effects?: string[]
+  staying?: string[]
+  blockers?: Blocker[]
+  /** Tells apart two sets of rows whose counts are the same. */
+  keys?: string[]
+}
 
 export interface Confirmation<Result> extends Attempt {
   title: string
@@ -17,17 +30,15 @@ export interface Confirmation<Result> extends Attempt {
   button: string
   dangerous: boolean
   needsReason?: boolean
+  presentReason?: string
   /** Who can read the reason, or how long it is kept. */
   reasonHint?: string
   /** What has to be typed before an action that cannot be undone. */
   phrase?: string
   /** Further controls, below the reason. `run` gets their values. */
   fields?: ComponentChildren
-  /** What the action would reach. If it fails or finds a blocker, the action cannot be confirmed. */
-  preview?: {
-    heading: string
-    load(): Promise<{ items: string[]; staying?: string[]; blockers?: Blocker[] }>
-  }
+  /** If it fails or finds a blocker, the action cannot be confirmed. With a `phrase`, it is asked again before the run. */
+  preview?: { heading: string; load(): Promise<Forecast> }
   run(reason: string | undefined, values: FormData): Promise<Result>
   /** Called once the dialog has closed. */
   done(result: Result): unknown
@@ -52,39 +63,73 @@ function Reach({ heading, items }: { heading: string; items: string[] }): VNode 
 
 const plain = (text: string): string => text.trim().replace(/\s+/g, ' ').toLowerCase()
 
+const REACHES_OTHERS = (
+  <Problem>
+    What this reaches has changed while the dialog was open, so nothing was done. Check the list,
+    and confirm again.
+  </Problem>
+)
+
 function Confirm<Result>(props: Confirmation<Result> & { dialog: HTMLDialogElement }): VNode {
   const { dialog, preview, phrase, needsReason } = props
   const [failure, setFailure] = useState<VNode>()
   const [typed, setTyped] = useState('')
+  const [reach, setReach] = useState<Forecast>()
+  const [isRefused, setRefused] = useState(false)
   const [busy, run] = useTask()
 
   async function fail(error: unknown): Promise<void> {
     if (endsSession(error)) return
-    const explanation = await explain(problemsOf(error), props)
+    const isOutdated = error instanceof Outdated
+    if (isOutdated) setRefused(true)
+    const explanation = await (isOutdated
+      ? explainOutdated(error)
+      : explain(problemsOf(error), props))
     // The dialog can be dismissed while a request is under way, and the failure must still be told.
     if (dialog.open) setFailure(explanation)
     else tell(`Could not ${props.verb}`, explanation)
     // The view is out of date when someone else got there first.
-    if (hasStatus(error, 404, 409)) refresh()
+    if (isOutdated || hasStatus(error, 404, 409)) refresh()
   }
 
-  const reach = useLoad(async () => {
-    try {
-      const { items = [], staying, blockers = [] } = (await preview?.load()) ?? {}
-      const problems = blockers.map(({ code, detail, ...meta }) => ({ code, detail, meta }))
-      if (problems.length > 0) setFailure(await explain(problems, props))
-      return { items, staying, possible: problems.length === 0 }
-    } catch (error) {
-      if (dialog.open) await fail(error)
-      return { items: [], staying: [], possible: false }
+  async function show(forecast: Forecast): Promise<void> {
+    const { blockers = [] } = forecast
+    const problems = blockers.map(({ code, detail, ...meta }) => ({ code, detail, meta }))
+    if (problems.length > 0) {
+      setRefused(true)
+      setFailure(await explain(problems, props))
     }
-  }, null).value
-  const ready = (!preview || reach?.possible) && (!phrase || plain(typed) === plain(phrase))
+    setReach(forecast)
+  }
+
+  async function loadPreview(): Promise<void> {
+    try {
+      if (preview) await show(await preview.load())
+    } catch (error) {
+      setRefused(true)
+      if (dialog.open) await fail(error)
+      setReach({ items: [] })
+    }
+  }
+
+  function askAgain(present: Forecast): Promise<void> {
+    setTyped('')
+    setFailure(REACHES_OTHERS)
+    refresh()
+    return show(present)
+  }
+
+  useLayoutEffect(() => void loadPreview(), [])
+  const ready = !isRefused && (!preview || reach) && (!phrase || plain(typed) === plain(phrase))
 
   async function submit(form: HTMLFormElement): Promise<void> {
     const values = new FormData(form)
     setFailure(undefined)
     try {
+      if (preview && phrase) {
+        const present = await preview.load()
+        if (JSON.stringify(present) !== JSON.stringify(reach)) return await askAgain(present)
+      }
       const result = await props.run(String(values.get('reason')).trim() || undefined, values)
       dialog.close()
       await props.done(result)
@@ -109,6 +154,7 @@ function Confirm<Result>(props: Confirmation<Result> & { dialog: HTMLDialogEleme
       <div aria-live="polite">
         {preview && !reach && <p class="counts muted">Counting…</p>}
         {preview && reach?.items[0] && <Reach heading={preview.heading} items={reach.items} />}
+        {reach?.effects?.[0] && <Reach heading="Besides that" items={reach.effects} />}
         {reach?.staying?.[0] && <Reach heading="This stays" items={reach.staying} />}
       </div>
       <Field label={needsReason ? 'Reason' : 'Reason (optional)'} hint={props.reasonHint}>
@@ -116,6 +162,7 @@ function Confirm<Result>(props: Confirmation<Result> & { dialog: HTMLDialogEleme
           <input
             {...control}
             name="reason"
+            defaultValue={props.presentReason}
             maxLength={MAX_REASON_LENGTH}
             required={needsReason}
             pattern={needsReason ? '.*\\S.*' : undefined}
@@ -132,6 +179,7 @@ function Confirm<Result>(props: Confirmation<Result> & { dialog: HTMLDialogEleme
               {...control}
               autocomplete="off"
               autocapitalize="none"
+              value={typed}
               onInput={({ currentTarget }) => setTyped(currentTarget.value)}
             />
           )}

@@ -1,13 +1,12 @@
 import { ClientError } from '../../../client/errors.js'
 import type { DeletePreview } from '../api/documents.js'
-import { isAccount, isTrashed, may } from '../api/model.js'
-import { list, trashFilter } from '../api/reads.js'
+import { isAccount, isTrashed } from '../api/model.js'
 import { go, urlOf, view } from '../state/view.js'
 import { report } from '../ui/notices.js'
-import { countsInWords } from '../words.js'
+import { capitalized, counted, countsInWords, words } from '../words.js'
 import { confirm, type Confirmation, countItems } from './confirm.js'
-import { restore } from './restoring.js'
 import { perform, subject, type Targets } from './targets.js'
+import { undoFor } from './undoing.js'
 
 type Preview = NonNullable<Confirmation<unknown>['preview']>
 
@@ -31,14 +30,15 @@ export function phraseFor(verb: string, { resource, rows, names }: Targets): str
   return `${verb} ${/^[ -~]{1,40}$/.test(title) ? title : row.id}`
 }
 
-/** Whoever may trash a row may not always bring it back. */
-async function mayUndo({ resource, rows }: Targets): Promise<boolean> {
-  if (!resource.actions.restore) return false
-  const ids = rows.slice(0, resource.batchSize).map(({ id }) => id)
-  const query = { ...trashFilter(resource, 'with'), 'filter[id]': ids, withActions: true }
-  // When in doubt it is offered, since a refusal is explained.
-  const found = await list(resource.path, query).catch(() => undefined)
-  return !found || found.data.filter((row) => may(row, 'restore')).length >= ids.length
+/** What a removal does to the rows that stay. */
+export function effectItems({ forceDeleteEffects = [] }: DeletePreview): string[] {
+  return forceDeleteEffects.map(({ code, type, field, count }) => {
+    if (code === 'links-removed') return `${counted('links', count)} removed from ${words(type)}`
+    const link = field ? words(field) : 'link'
+    return code === 'keys-cleared'
+      ? `${capitalized(link)} cleared on ${counted(type, count)}`
+      : `${counted(type, count)} left pointing at nothing`
+  })
 }
 
 function whoReadsReason({ resource }: Targets): string {
@@ -64,13 +64,11 @@ export function trash(targets: Targets): void {
       return { items: countItems(counts), blockers: trashBlockedBy }
     }),
     run: (reason) => perform('trash', targets, { reason }),
-    async done({ counts }) {
-      const moved = countsInWords(counts)
+    async done(outcome) {
+      const moved = countsInWords(outcome.counts)
       if (hidden) report(`Moved ${subject(targets)} to the trash.`)
-      // When someone else got there first, an Undo would undo their work.
       else if (!moved) report('That was in the trash already.')
-      else if (!(await mayUndo(targets))) report(`Moved ${moved} to the trash.`)
-      else report(`Moved ${moved} to the trash.`, () => restore(targets))
+      else report(`Moved ${moved} to the trash.`, await undoFor(targets, outcome))
     },
   })
 }
@@ -89,9 +87,14 @@ export function forceDelete(targets: Targets): void {
     phrase: phraseFor('delete', targets),
     preview: previewOf(targets, 'This will delete', async (preview) => {
       // The preview has these counts only for those who may force-delete every row.
-      const { forceDeleteCounts, blockedBy } = await preview
+      const answer = await preview
+      const { forceDeleteCounts, blockedBy } = answer
       if (!forceDeleteCounts) throw new ClientError(403, [{ code: 'forbidden' }])
-      return { items: countItems(forceDeleteCounts), blockers: blockedBy }
+      return {
+        items: countItems(forceDeleteCounts),
+        effects: effectItems(answer),
+        blockers: blockedBy,
+      }
     }),
     run: (reason) => perform('force-delete', targets, { reason }),
     done({ counts }) {

@@ -3,6 +3,7 @@ import type { ComponentChildren, VNode } from 'preact'
 import type { Conflict, HidingParent, Identifier, Problem } from '../api/documents.js'
 import type { Names } from '../api/names.js'
 import { ParentLink, RecordLink } from '../records/values.js'
+import { Problem as Alert } from '../ui/basics.js'
 import { capitalized, listed, singular, words } from '../words.js'
 
 export const MAX_EXPLAINED = 8
@@ -64,6 +65,15 @@ function inWords(problem: Problem, { verb, rows, names }: Attempt): ComponentChi
     return `${capitalized(subject)} has to be in the trash before it can be deleted forever.`
   if (code === 'already-banned') return `${capitalized(subject)} is banned already.`
   if (code === 'not-banned') return `${capitalized(subject)} is not banned.`
+  if (source?.pointer === '/meta/expiresAt')
+    return 'The ban must end in the future, and in a year of four digits.'
+  if (source?.pointer === '/meta/reason')
+    return code === 'value-required'
+      ? 'Give a reason.'
+      : 'The reason is too long, or has a character that cannot be stored.'
+  if (code === 'changed-since')
+    return 'This cannot be undone, because the same field has been changed again since. Undo the later edit first, or edit the record.'
+  if (code === 'precondition-failed') return `Someone else has changed ${subject} meanwhile.`
   return detail ?? title ?? 'Something went wrong.'
 }
 
@@ -80,11 +90,11 @@ export async function explain(problems: readonly Problem[], attempt: Attempt): P
   )
   const more = problems.length - shown.length
   return (
-    <div class="problem" role="alert">
+    <Alert>
       {shown.map((problem) => (
         <p>{inWords(problem, attempt)}</p>
       ))}
       {more > 0 && <p>And {more} more.</p>}
-    </div>
+    </Alert>
   )
 }

@@ -2,14 +2,15 @@ import type { VNode } from 'preact'
 import type { Conflict, Outcome, Problem } from '../api/documents.js'
 import { may, resourceOf } from '../api/model.js'
 import { keyOf } from '../api/names.js'
-import { fetchRecord } from '../api/reads.js'
+import { fetchRecord, fetchRows } from '../api/reads.js'
 import { endsSession, hasStatus, problemsOf } from '../api/request.js'
 import { editableFields, openForm } from '../editing/form.js'
 import { refresh } from '../state/view.js'
 import { tell } from '../ui/dialog.js'
-import { report } from '../ui/notices.js'
+import { report, whileBusy } from '../ui/notices.js'
 import { countsInWords, listed, words } from '../words.js'
 import { conflictIn, conflictInWords, explain, MAX_EXPLAINED } from './explain.js'
+import { explainOutdated, Outdated } from './outdated.js'
 import { perform, subject, type Targets } from './targets.js'
 
 /** Opens the form for a value that is taken. */
@@ -93,11 +94,17 @@ export async function reportSkipped(
 }
 
 async function reportRefusal(error: unknown, targets: Targets): Promise<void> {
+  if (error instanceof Outdated) {
+    refresh()
+    tell(`Could not restore ${subject(targets)}`, await explainOutdated(error))
+    return
+  }
   const problems = problemsOf(error)
   const explanation = await explain(problems, { ...targets, verb: 'restore' })
-  const remedies = await remediesFor(problems, targets, () => {
+  const remedies = await remediesFor(problems, targets, async () => {
     refresh()
-    return restore(targets)
+    // The remedy has changed one of them.
+    return restore({ ...targets, rows: await fetchRows(targets.resource, targets.rows) })
   })
   const unaffected = targets.rows.filter(
     ({ type, id }) => !problems.some(({ meta }) => meta?.type === type && meta.id === id),
@@ -106,6 +113,7 @@ async function reportRefusal(error: unknown, targets: Targets): Promise<void> {
   if (remedy && problems.length === 1 && unaffected.length === 0) return remedy.start()
   const canSkip = unaffected.length > 0 && problems.every(conflictIn)
   if (hasStatus(error, 403, 404, 409)) refresh()
+  const restoreTheRest = (): Promise<void> => whileBusy('Restoring…', restore(targets, true))
   tell(
     `Could not restore ${subject(targets)}`,
     [
@@ -114,7 +122,7 @@ async function reportRefusal(error: unknown, targets: Targets): Promise<void> {
       <Remedies of={remedies} />,
     ],
     canSkip && (
-      <button type="button" class="primary" data-closes onClick={() => void restore(targets, true)}>
+      <button type="button" class="primary" data-closes onClick={() => void restoreTheRest()}>
         Restore the rest
       </button>
     ),

@@ -50,6 +50,8 @@ export type Conflict = Identifier & { fields: string[] }
 export interface Outcome {
   counts?: Counts
   skipped?: Conflict[]
+  /** Where the log keeps what an undo needs. */
+  changeId?: string
 }
 
 /** What stands in the way of a trash or a removal. */
@@ -64,6 +66,7 @@ export interface DeletePreview {
   counts?: Counts
   trashBlockedBy?: Blocker[]
   forceDeleteCounts?: Counts
+  forceDeleteEffects?: { code: string; type: string; field?: string; count: number }[]
   blockedBy?: Blocker[]
 }
 

@@ -1,7 +1,7 @@
 import { ClientError } from '../../../client/errors.js'
 import type { Query } from '../../../client/query.js'
 import type { ResourceDescription } from '../description.js'
-import type { ListDocument, Row } from './documents.js'
+import type { Identifier, ListDocument, Row } from './documents.js'
 import { description } from './model.js'
 import { hasStatus, pathTo, send } from './request.js'
 
@@ -45,6 +45,19 @@ export function searchFilter(
 export function pageIn(url: string): Record<string, string> {
   const { searchParams } = new URL(url, location.href)
   return Object.fromEntries([...searchParams].filter(([name]) => name.startsWith('page[')))
+}
+
+/** These rows as they are now, live or not. Those that the caller cannot see are left out. */
+export async function fetchRows(
+  resource: ResourceDescription,
+  rows: readonly Identifier[],
+): Promise<Row[]> {
+  const query = { ...trashFilter(resource, 'with'), withActions: true }
+  const ids = rows.map(({ id }) => id)
+  const pages: Promise<ListDocument>[] = []
+  while (ids.length > 0)
+    pages.push(list(resource.path, { ...query, 'filter[id]': ids.splice(0, resource.batchSize) }))
+  return (await Promise.all(pages)).flatMap(({ data }) => data)
 }
 
 export interface Version {

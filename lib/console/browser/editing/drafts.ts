@@ -9,7 +9,7 @@ export type AttributeField = Extract<FormField, { kind: 'attribute' }>
 export type Draft = string | Identifier | null
 
 /** As `datetime-local` takes it: in the browser's zone, to the second. */
-function localTime(instant: string): string {
+export function localTime(instant: string): string {
   const date = new Date(instant)
   if (Number.isNaN(date.getTime())) return ''
   return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 19)

@@ -1,8 +1,8 @@
-import type { VNode } from 'preact'
+import { Fragment, type VNode } from 'preact'
 import { useLayoutEffect, useState } from 'preact/hooks'
 import { ClientError } from '../../../client/errors.js'
 import { explain } from '../actions/explain.js'
-import type { Identifier, Outcome } from '../api/documents.js'
+import type { Outcome } from '../api/documents.js'
 import { mentionedBy } from '../api/model.js'
 import type { Names } from '../api/names.js'
 import { fetchRecord, type Version } from '../api/reads.js'
@@ -10,11 +10,15 @@ import { endsSession, hasStatus, pathTo, problemsOf, send } from '../api/request
 import type { FormField, ResourceDescription } from '../description.js'
 import { useTask } from '../state/loading.js'
 import { refresh } from '../state/view.js'
+import { Problem } from '../ui/basics.js'
 import { DialogForm, openDialog, tell } from '../ui/dialog.js'
 import { Field } from '../ui/field.js'
-import { capitalized, fieldLabel, shortened } from '../words.js'
+import { UnsavedGuard } from '../ui/unsaved.js'
+import { fieldLabel } from '../words.js'
+import { Clash, type Side } from './clash.js'
 import { type Draft, draftOf, sameDraft, valueFrom } from './drafts.js'
 import { Input } from './input.js'
+import { plainMessage } from './messages.js'
 
 export interface FormOptions {
   resource: ResourceDescription
@@ -58,17 +62,38 @@ function membersOf(
   return { members: { attributes, relationships }, errors }
 }
 
-const STALE = (
-  <p class="problem" role="alert">
-    Someone else has changed this since you opened it, so nothing was saved. The form now has their
-    changes and yours. Check it, and save again.
-  </p>
-)
+function labelOf(field: FormField): string {
+  return (field.kind === 'attribute' && field.schema.title) || fieldLabel(field)
+}
+
+function hintOf(field: FormField): string | undefined {
+  if (field.kind === 'to-one') return undefined
+  return field.schema.description ?? (field.writeOnly ? 'Leave it empty to keep it.' : undefined)
+}
+
+/** What this form had in a field when a colleague's other value for it arrived. */
+interface Clashing {
+  mine: Draft
+  chosen?: Side
+}
+
+function Overtaken({ clashes }: { clashes: number }): VNode {
+  const next =
+    clashes > 0
+      ? 'Choose a version of each field that you both changed, and save again.'
+      : 'They changed nothing that you did, so the form now has their changes and yours. Check it, and save again.'
+  return (
+    <Problem>
+      Someone else has changed this since you opened it, so nothing was saved. {next}
+    </Problem>
+  )
+}
 
 function Form(props: FormOptions & { dialog: HTMLDialogElement }): VNode {
   const { resource, fields, names, action, dialog } = props
   const [{ row, etag }, setVersion] = useState(props.version)
   const [drafts, setDrafts] = useState<ReadonlyMap<FormField, Draft>>(new Map())
+  const [clashes, setClashes] = useState<ReadonlyMap<FormField, Clashing>>(new Map())
   const [errors, setErrors] = useState<Errors>({})
   const [failure, setFailure] = useState<VNode>()
   const [busy, run] = useTask()
@@ -78,9 +103,18 @@ function Form(props: FormOptions & { dialog: HTMLDialogElement }): VNode {
   async function catchUp(): Promise<void> {
     const newer = await fetchRecord(resource, row.id)
     await names.load(mentionedBy(newer.row))
-    setDrafts(new Map(edits))
+    const clashing = edits.filter(([field, mine]) => {
+      const theirs = draftOf(field, newer.row)
+      return !sameDraft(theirs, draftOf(field, row)) && !sameDraft(theirs, mine)
+    })
+    await names.load(clashing.flatMap(([, mine]) => (typeof mine === 'object' && mine) || []))
+    // A field that was changed and changed back must follow the newer version.
+    setDrafts(
+      (all) => new Map([...all].filter(([field, draft]) => !sameDraft(draft, draftOf(field, row)))),
+    )
+    setClashes(new Map(clashing.map(([field, mine]) => [field, { mine }])))
     setVersion(newer)
-    setFailure(STALE)
+    setFailure(<Overtaken clashes={clashing.length} />)
     refresh()
   }
 
@@ -101,6 +135,8 @@ function Form(props: FormOptions & { dialog: HTMLDialogElement }): VNode {
 
   /** Only what was edited is sent, so the rest keeps its exact value. */
   async function submit(form: HTMLFormElement): Promise<void> {
+    const undecided = form.querySelector<HTMLElement>('.clash:not(:has(:checked)) input')
+    if (undecided) return undecided.focus()
     const { members, errors } = membersOf(edits, form)
     setErrors(errors)
     setFailure(undefined)
@@ -120,14 +156,49 @@ function Form(props: FormOptions & { dialog: HTMLDialogElement }): VNode {
     }
   }
 
-  function hintFor(field: FormField): string | undefined {
-    const stored = draftOf(field, row)
-    if (!sameDraft(stored, draftOf(field, props.version.row))) {
-      const text = typeof stored === 'string' ? stored : stored && names.short(stored as Identifier)
-      return text ? `They changed this to “${shortened(text, 300)}”.` : 'They emptied this.'
+  const edit = (field: FormField, draft: Draft): void =>
+    setDrafts((before) => new Map(before).set(field, draft))
+
+  function clashOf(field: FormField, { mine, chosen }: Clashing): VNode {
+    const versions = { theirs: draftOf(field, row), mine }
+    const textOf = (draft: Draft): string =>
+      typeof draft === 'string' ? draft : draft ? names.full(draft) : ''
+    function choose(side: Side): void {
+      setClashes((before) => new Map(before).set(field, { mine, chosen: side }))
+      edit(field, versions[side])
     }
-    if (field.kind === 'to-one') return undefined
-    return field.schema.description ?? (field.writeOnly ? 'Leave it empty to keep it.' : undefined)
+    const texts = { theirs: textOf(versions.theirs), mine: textOf(mine) }
+    return (
+      <Clash
+        name={field.name}
+        label={labelOf(field)}
+        texts={texts}
+        chosen={chosen}
+        onChoose={choose}
+      />
+    )
+  }
+
+  function controlOf(field: FormField): VNode {
+    const stored = draftOf(field, row)
+    const isTheirs = !sameDraft(stored, draftOf(field, props.version.row)) && !clashes.has(field)
+    return (
+      <Field
+        label={labelOf(field)}
+        hint={isTheirs ? 'Someone else has changed this.' : hintOf(field)}
+        errors={errors[field.name]?.map((error) => plainMessage(error, field.name, labelOf(field)))}
+      >
+        {(control) => (
+          <Input
+            {...control}
+            field={field}
+            stored={stored}
+            draft={drafts.has(field) ? (drafts.get(field) as Draft) : stored}
+            onEdit={(draft) => edit(field, draft)}
+          />
+        )}
+      </Field>
+    )
   }
 
   const button = (
@@ -138,24 +209,18 @@ function Form(props: FormOptions & { dialog: HTMLDialogElement }): VNode {
   return (
     <DialogForm buttons={button} onSubmit={(form) => run(() => submit(form))} noValidate>
       {props.introduction && <p>{props.introduction}</p>}
-      {fields.map((field) => (
-        <Field
-          label={(field.kind === 'attribute' && field.schema.title) || fieldLabel(field)}
-          hint={hintFor(field)}
-          errors={errors[field.name]?.map(capitalized)}
-        >
-          {(control) => (
-            <Input
-              {...control}
-              field={field}
-              stored={draftOf(field, row)}
-              draft={drafts.has(field) ? (drafts.get(field) as Draft) : draftOf(field, row)}
-              onEdit={(draft) => setDrafts((before) => new Map(before).set(field, draft))}
-            />
-          )}
-        </Field>
-      ))}
       {failure}
+      {fields.map((field) => {
+        const clash = clashes.get(field)
+        // The chosen version can be edited further, to take in a part of the other.
+        return (
+          <Fragment key={field.name}>
+            {clash && clashOf(field, clash)}
+            {(!clash || clash.chosen) && controlOf(field)}
+          </Fragment>
+        )
+      })}
+      {(edits.length > 0 || clashes.size > 0) && <UnsavedGuard dialog={dialog} />}
     </DialogForm>
   )
 }

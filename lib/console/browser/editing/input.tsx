@@ -4,6 +4,7 @@ import type { FormField } from '../description.js'
 import { Picker } from '../records/picker.js'
 import { type Choices, type ControlProps, Select } from '../ui/field.js'
 import { type AttributeField, type Draft, optionsOf, textOf } from './drafts.js'
+import { LATEST_TIME } from './messages.js'
 
 const ONE_LINE = 255
 
@@ -35,8 +36,8 @@ function takesLines({ value, schema, writeOnly }: AttributeField, stored: string
 }
 
 function inputKind({ name, value, schema, writeOnly }: AttributeField): object {
-  if (value === 'instant') return { type: 'datetime-local', step: 1 }
-  if (value === 'date') return { type: 'date' }
+  if (value === 'instant') return { type: 'datetime-local', step: 1, max: `${LATEST_TIME}:59` }
+  if (value === 'date') return { type: 'date', max: LATEST_TIME.slice(0, 10) }
   if (schema.format === 'password' || (writeOnly && /password|secret/i.test(name)))
     return { type: 'password', autocomplete: 'new-password' }
   const modes: Record<string, InputHTMLAttributes['inputMode']> = { email: 'email', uri: 'url' }

@@ -1,16 +1,19 @@
 import type { VNode } from 'preact'
 import type { Query } from '../../../client/query.js'
+import { emptyBin, restoreAll } from '../actions/whole-bin.js'
 import type { BinPage as Page } from '../answers.js'
-import { description } from '../api/model.js'
+import { description, resourceOf } from '../api/model.js'
 import { ask } from '../api/request.js'
 import { ActorFilter } from '../records/actor-filter.js'
 import { useLoad } from '../state/loading.js'
 import { changed, go, midnight, urlOf, view } from '../state/view.js'
 import { DeletionTable } from '../tables/deletion-table.js'
 import { Pager } from '../tables/listing.js'
+import { ActionButton } from '../ui/action-button.js'
 import { Link } from '../ui/basics.js'
 import { SelectFilter, TextFilter } from '../ui/filters.js'
 import { Heading } from '../ui/heading.js'
+import { Icon } from '../ui/icon.js'
 import { Loaded, State } from '../ui/states.js'
 import { capitalized, counted, words } from '../words.js'
 
@@ -50,6 +53,31 @@ function Empty(): VNode {
   )
 }
 
+/** Each is offered if a row of this page has the same action. */
+function WholeBin({ page }: { page: Page | undefined }): VNode {
+  const offers = (action: 'restore' | 'force-delete'): boolean | undefined =>
+    page?.deletions.some(
+      ({ kind, type, actions }) =>
+        kind === 'trash' && actions.includes(action) && resourceOf(type)?.actions[action],
+    )
+  return (
+    <div class="buttons">
+      {offers('restore') && (
+        <ActionButton action={() => restoreAll(filtersInView())}>
+          <Icon name="restore" />
+          Restore all
+        </ActionButton>
+      )}
+      {offers('force-delete') && (
+        <ActionButton class="danger" action={() => emptyBin(filtersInView())}>
+          <Icon name="close" />
+          Empty
+        </ActionButton>
+      )}
+    </div>
+  )
+}
+
 export function BinPage(): VNode {
   const after = inView('after')
   const loading = useLoad(async (signal) => {
@@ -63,7 +91,15 @@ export function BinPage(): VNode {
     .map(({ type }) => [type, capitalized(words(type))] as const)
   return (
     <>
-      <Heading title={BIN_TITLE} lead="Each deletion, with what went with it. Newest first." />
+      <div class="bin-head">
+        <div>
+          <Heading
+            title={BIN_TITLE}
+            lead="Each deletion, with what a restore brings back. Newest first."
+          />
+        </div>
+        <WholeBin page={loading.value} />
+      </div>
       <div class="toolbar filters with-search" role="search">
         <TextFilter
           parameter="q"

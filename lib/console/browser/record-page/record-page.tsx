@@ -103,7 +103,7 @@ function Record(props: RecordProps & { facts: RecordFacts }): VNode {
         </div>
         <div class="stack">
           {row.type === description.usersType && <Activity userId={row.id} />}
-          <History of={row} withoutBans={facts.bans !== null} />
+          <History of={row} withoutBans={facts.bans !== null} editable={may(row, 'update')} />
         </div>
       </div>
       <Related

@@ -1,6 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Query } from '../../../client/query.js'
+import { isUndoableEdit, undoEdit } from '../actions/undoing.js'
 import type { BanEntry } from '../answers.js'
 import {
   asChanges,
@@ -21,6 +22,7 @@ import { ActionBadge, EndOfBan, Subjects } from '../records/entries.js'
 import { RecordLink } from '../records/values.js'
 import { useGrowing } from '../state/loading.js'
 import { urlOf } from '../state/view.js'
+import { ActionButton } from '../ui/action-button.js'
 import { Link, Reason, Time } from '../ui/basics.js'
 import { Card, Loaded } from '../ui/states.js'
 import { counted, countsInWords } from '../words.js'
@@ -103,7 +105,11 @@ function reachOf({ counts, together }: Entry, type: string): string {
 }
 
 /** What has happened to a record. */
-export function History(props: { of: Identifier; withoutBans?: boolean }): VNode | null {
+export function History(props: {
+  of: Identifier
+  withoutBans?: boolean
+  editable?: boolean
+}): VNode | null {
   const { type, id } = props.of
   const log = auditLog()
   const filter = log && entriesWith(log, { subjectType: type, subjectId: id })
@@ -114,6 +120,15 @@ export function History(props: { of: Identifier; withoutBans?: boolean }): VNode
     <Event entry={{ ...entry, subject: undefined }}>
       <Changes entry={entry} names={entry.names} />
       {!entry.changes && <p class="muted">{reachOf(entry, type)}</p>}
+      {props.editable && isUndoableEdit(entry) && (
+        <ActionButton
+          class="quiet undo-edit"
+          aria-label="Undo this edit"
+          action={() => undoEdit(entry, props.of, entry.names)}
+        >
+          Undo
+        </ActionButton>
+      )}
     </Event>
   )
   return (

@@ -10,12 +10,13 @@ export function namesIn(rows: readonly (Named & { by?: Actor | null })[]): Names
 }
 
 /** The deletion's own row, with the actions that end the deletion one way or the other. */
-export function rowOf({ type, id, kind, actions, at, reason, purgeAt }: Deletion): Row {
+export function rowOf({ type, id, kind, actions, at, reason, purgeAt, attributes }: Deletion): Row {
   const endings = kind === 'ban' ? ['unban'] : ['restore', 'force-delete']
   const trash = { at, reason, purgeAt, inherited: false, by: null, hiddenBy: [] }
   return {
     type,
     id,
+    attributes,
     meta: {
       actions: actions.filter((action) => endings.includes(action)),
       trash: kind === 'trash' ? trash : undefined,

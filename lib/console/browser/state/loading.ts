@@ -1,4 +1,4 @@
-import { useLayoutEffect, useState } from 'preact/hooks'
+import { useLayoutEffect, useRef, useState } from 'preact/hooks'
 import { revision } from './view.js'
 
 export interface Loading<Value> {
@@ -48,10 +48,12 @@ export function useGrowing<Item, Cursor>(
 /** Runs one task at a time, so that a second click or Enter sends nothing. */
 export function useTask(): [busy: boolean, run: (task: () => Promise<unknown>) => Promise<void>] {
   const [busy, setBusy] = useState(false)
+  // The state changes only with the next rendering, which a second event may precede.
+  const isRunning = useRef(false)
   async function run(task: () => Promise<unknown>): Promise<void> {
-    if (busy) return
-    setBusy(true)
-    await task().finally(() => setBusy(false))
+    if (isRunning.current) return
+    setBusy((isRunning.current = true))
+    await task().finally(() => setBusy((isRunning.current = false)))
   }
   return [busy, run]
 }

@@ -1,4 +1,5 @@
 import type { AnchorHTMLAttributes, ComponentChildren, VNode } from 'preact'
+import { useLayoutEffect, useRef } from 'preact/hooks'
 import { go } from '../state/view.js'
 
 const FORMATS = {
@@ -38,6 +39,17 @@ export function Time({ at, precision = 'time' }: { at: string; precision?: Preci
 
 export function Badge({ tone, children }: Parent & { tone: Tone }): VNode {
   return <span class={`badge ${tone}`}>{children}</span>
+}
+
+/** A refusal or a warning. It scrolls into view, since in a long dialog it could lie behind the footer. */
+export function Problem({ children }: Parent): VNode {
+  const element = useRef<HTMLDivElement>(null)
+  useLayoutEffect(() => element.current?.scrollIntoView({ block: 'nearest' }), [])
+  return (
+    <div ref={element} class="problem" role="alert">
+      {children}
+    </div>
+  )
 }
 
 export function Nothing(): VNode {

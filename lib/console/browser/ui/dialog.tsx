@@ -1,16 +1,27 @@
 import { type ComponentChildren, render, type VNode } from 'preact'
 import type { Parent } from './basics.js'
 
+/** The dialogs with unsaved work, each with its way to ask whether that may go. */
+const held = new Map<HTMLDialogElement, () => void>()
+/** Those of them that wait out of sight while their user signs in again. */
+const setAside = new Set<HTMLDialogElement>()
+
+function remove(dialog: HTMLDialogElement): void {
+  render(null, dialog)
+  dialog.remove()
+}
+
 /** Shows a modal dialog, which the browser closes on Escape, giving the focus back. Following a link in it closes it too. */
 export function openDialog(title: string, content: (dialog: HTMLDialogElement) => VNode): void {
   const dialog = document.body.appendChild(document.createElement('dialog'))
   dialog.ariaLabel = title
   dialog.addEventListener('click', ({ target }) => {
-    if ((target as Element).closest('a, [data-closes]')) dialog.close()
+    const clicked = target as Element
+    if (clicked.closest('[data-closes]')) dialog.close()
+    else if (clicked.closest('a')) closeUnlessHeld(dialog)
   })
   dialog.addEventListener('close', () => {
-    render(null, dialog)
-    dialog.remove()
+    if (!setAside.has(dialog) && !dialog.open) remove(dialog)
   })
   render(
     <>
@@ -22,8 +33,37 @@ export function openDialog(title: string, content: (dialog: HTMLDialogElement) =
   dialog.showModal()
 }
 
+export function holdOpen(dialog: HTMLDialogElement, ask: () => void, until: AbortSignal): void {
+  held.set(dialog, ask)
+  until.addEventListener('abort', () => held.delete(dialog))
+}
+
+function closeUnlessHeld(dialog: HTMLDialogElement): void {
+  const ask = held.get(dialog)
+  if (ask) ask()
+  else dialog.close()
+}
+
 export function closeDialogs(): void {
-  for (const dialog of document.querySelectorAll('dialog')) dialog.close()
+  for (const dialog of document.querySelectorAll('dialog')) if (dialog.open) closeUnlessHeld(dialog)
+}
+
+/** Takes the dialogs with unsaved work out of sight, and returns whether there are any. */
+export function setUnsavedAside(): boolean {
+  for (const dialog of held.keys()) {
+    setAside.add(dialog)
+    dialog.close()
+  }
+  return setAside.size > 0
+}
+
+/** Shows those dialogs again, or drops them. */
+export function settleUnsaved(fate: 'resume' | 'drop'): void {
+  for (const dialog of setAside) {
+    if (fate === 'resume') dialog.showModal()
+    else remove(dialog)
+  }
+  setAside.clear()
 }
 
 interface FormProps extends Parent {
@@ -42,7 +82,8 @@ export function DialogForm({ children, buttons, onSubmit, noValidate }: FormProp
   return (
     <form onSubmit={submit} noValidate={noValidate}>
       <div class="body">{children}</div>
-      <footer>
+      {/* A picker that lost the focus would close, and the buttons would move from under the pointer. */}
+      <footer onMouseDown={(event) => event.preventDefault()}>
         <button type="button" data-closes autofocus={!onSubmit}>
           {onSubmit ? 'Cancel' : 'Close'}
         </button>

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact'
-import { useLayoutEffect, useRef, useState } from 'preact/hooks'
+import { type Dispatch, type StateUpdater, useLayoutEffect, useRef, useState } from 'preact/hooks'
+import { useTask } from '../state/loading.js'
 import { refresh } from '../state/view.js'
 import { Icon } from './icon.js'
 
@@ -8,7 +9,7 @@ interface Notice {
   undo?: () => unknown
 }
 
-let show: ((notice: Notice) => void) | undefined
+let show: Dispatch<StateUpdater<Notice | undefined>> | undefined
 
 /** It stays until it is dismissed or replaced, so nobody has to race for Undo. */
 export function notify(text: string, undo?: () => unknown): void {
@@ -21,9 +22,17 @@ export function report(text: string, undo?: () => unknown): void {
   refresh()
 }
 
+/** For work that has no button left to show that it is busy. */
+export async function whileBusy(text: string, work: Promise<void>): Promise<void> {
+  const notice = { text }
+  show?.(notice)
+  await work.finally(() => show?.((shown) => (shown === notice ? undefined : shown)))
+}
+
 /** One live region for the whole page, present from the start so that screen readers announce what enters it. */
 export function Notices(): VNode {
   const [notice, setNotice] = useState<Notice>()
+  const [busy, run] = useTask()
   const undoButton = useRef<HTMLButtonElement>(null)
   useLayoutEffect(() => {
     show = setNotice
@@ -31,13 +40,16 @@ export function Notices(): VNode {
   }, [])
   useLayoutEffect(() => undoButton.current?.focus(), [notice])
 
+  const leave = (): void => document.querySelector('main')?.focus({ preventScroll: true })
   function dismiss(): void {
-    document.querySelector('main')?.focus({ preventScroll: true })
+    leave()
     setNotice(undefined)
   }
-  function undo(): void {
-    dismiss()
-    notice?.undo?.()
+  // The notice stays until an outcome replaces it, so an Undo that fails can be tried again.
+  function undo({ detail: clicks }: MouseEvent): void {
+    if (clicks > 1) return
+    leave()
+    void run(async () => notice?.undo?.())
   }
   return (
     <div class="notices" role="status" aria-label="Result">
@@ -45,7 +57,7 @@ export function Notices(): VNode {
         <div class="notice">
           <p>{notice.text}</p>
           {notice.undo && (
-            <button ref={undoButton} class="undo" onClick={undo}>
+            <button ref={undoButton} class="undo" aria-disabled={busy || undefined} onClick={undo}>
               Undo
             </button>
           )}
