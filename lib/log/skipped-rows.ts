@@ -1,6 +1,6 @@
 import { Call } from '../access/call.js'
 import type { TrashOptions } from '../definition/context.js'
-import type { LeftRows } from '../cascade/reveal/revealable.js'
+import type { LeftRows } from '../cascade/reveal/revealing.js'
 import { typeOf } from '../cascade/tally.js'
 import { journalled } from './journal.js'
 

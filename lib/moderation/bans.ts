@@ -16,7 +16,7 @@ import { logSkippedRows } from '../log/skipped-rows.js'
 import { Closure } from '../cascade/closure.js'
 import { hideDescendants } from '../cascade/hide.js'
 import { reveal } from '../cascade/reveal/reveal.js'
-import type { LeftRows } from '../cascade/reveal/revealable.js'
+import type { LeftRows } from '../cascade/reveal/revealing.js'
 import { refuseProtectedAccounts } from './protected-accounts.js'
 
 /** The value as a flush would store it, through the property's custom type. */

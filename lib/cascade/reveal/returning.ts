@@ -1,6 +1,6 @@
 // Which hidden rows have no cause left, as SQL.
 import type { Database } from '../../database/database.js'
-import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
+import { cascadeGraph, type Component, type Edge } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
 import { type Matches, searchFrom } from '../../sql/ancestors.js'
 import { isHidden } from '../../sql/joins.js'
@@ -12,7 +12,7 @@ import { cascadeSql, parentKey } from '../../sql/walk/edges.js'
 import { Walk } from '../../sql/walk/walk.js'
 import type { Closure } from '../closure.js'
 import { HIDING, isAmong, isBanned, isInherited, isTrashedItself, unmeasured } from '../state.js'
-import type { Revealing } from './revealable.js'
+import type { Revealing } from './revealing.js'
 
 /** The column in which a query about the edge's children has their parent's key. */
 export function parentColumn(db: Database, edge: Edge): string {
@@ -59,7 +59,10 @@ export class Returning {
   private readonly db: Database
   private readonly closure: Closure
   private readonly definitions: Sql[] = []
-  private readonly staying: Walk<Table, Edge>
+  /** By parent table, the name of the set of those parents that hide their children whatever comes back. */
+  private readonly hiding = new Map<Table, Sql>()
+  /** By table, the name of the closure's set with the column `stays`, which says whether a cause still hides the row. */
+  private readonly judged = new Map<Table, Sql>()
 
   constructor(
     private readonly lifted: Lifted,
@@ -73,12 +76,9 @@ export class Returning {
       ...parentColumns(db, table),
     }))
     this.tables = closure.tables.filter((table) => canReturnIn(lifted, table))
-    const { tables, edges } = closure
-    this.staying = new Walk(cascadeSql(db), { name: 'staying', direction: 'down', tables, edges })
-    const hidingParents = this.defineHidingParents()
-    this.definitions.push(
-      this.staying.define(tables.map((table) => this.rowsWithCause(table, hidingParents))),
-    )
+    const causes = this.hidingParents()
+    for (const [parent, selects] of causes) if (!closure.has(parent)) this.defineHiding(parent, selects)
+    for (const component of this.closure.descent.components) this.judge(component, causes)
   }
 
   /** The same tables, with those of a cycle together. */
@@ -99,14 +99,14 @@ export class Returning {
     return this.closure.select(values, [...this.definitions, ...further])
   }
 
-  /** Selects the table's rows that come back unless something else hides them. */
-  candidates(table: Table): Sql {
-    return this.closure.ids(table, raw('may_return'))
+  /** Selects the table's rows that would come back if nothing else hid them. */
+  stillHidden(table: Table): Sql {
+    return sql`select id0 from ${this.judged.get(table)} where may_return and stays`
   }
 
   /** The table's row under `ROW` comes back. */
   includes(table: Table): Sql {
-    const ids = sql`${this.candidates(table)} except ${this.staying.ids(table)}`
+    const ids = sql`select id0 from ${this.judged.get(table)} where may_return and not stays`
     // An update asks this again of a row that has changed while it waited.
     return and([isAmong(table, ROW, ids), unmeasured(this.mayReturn(table))])
   }
@@ -134,8 +134,8 @@ export class Returning {
     return restored === FALSE ? trashed : and([trashed, sql`not ${restored}`])
   }
 
-  /** Defines, for each parent table, the set of those parents that hide their children whatever comes back. */
-  private defineHidingParents(): Map<Table, Sql> {
+  /** For each parent table, queries for the parents that are banned, or hidden and outside the closure. */
+  private hidingParents(): Map<Table, Sql[]> {
     const { db, closure } = this
     const outside = new Map<Table, Sql>()
     for (const [parent, edges] of edgesFromHiders(db, closure.tables)) {
@@ -148,7 +148,7 @@ export class Returning {
       outside.set(parent, closure.has(parent) ? sql`(${keys}) except ${closure.ids(parent)}` : keys)
     }
     const followers = this.searchAbove(outside)
-    const names = new Map<Table, Sql>()
+    const causes = new Map<Table, Sql[]>()
     for (const [parent, ids] of outside) {
       const hides = unmeasured(HIDING.test(parent, ROW))
       const selects = [
@@ -158,11 +158,9 @@ export class Returning {
               where ${isAmong(parent, ROW, ids)} and ${hides}`,
       ]
       if (parent.ban && closure.has(parent)) selects.push(closure.ids(parent, raw('is_banned')))
-      const name = raw(`"hiding:${names.size}"`)
-      names.set(parent, name)
-      this.definitions.push(sql`${name}(id) as materialized (${hashable(unionAll(selects))})`)
+      causes.set(parent, selects)
     }
-    return names
+    return causes
   }
 
   /** Only the rows above a follower can tell whether it is hidden. */
@@ -174,14 +172,60 @@ export class Returning {
     return matches
   }
 
-  /** Selects the entries of the table's rows that stay hidden, whatever else in the closure does. */
-  private rowsWithCause(table: Table, hidingParents: ReadonlyMap<Table, Sql>): Sql {
-    const { db, closure } = this
-    const causes = [raw('stays_trashed')]
-    for (const edge of cascadeGraph(db.em).into(table)) {
-      const hiding = hidingParents.get(edge.parent)
-      if (hiding) causes.push(sql`${raw(parentColumn(db, edge))} in (table ${hiding})`)
+  /** Decides which of a component's rows stay hidden, once the components above it are judged. */
+  private judge(component: Component, causes: ReadonlyMap<Table, Sql[]>): void {
+    const stays =
+      component.inner.length > 0
+        ? this.staysInCycle(component, causes)
+        : (table: Table) => this.hasCause(table)
+    for (const table of component.tables) {
+      const rows = sql`select id0, may_return, (${stays(table)}) is true from ${this.closure.descent.set(table)}`
+      const judged = this.define('judged', 'id0, may_return, stays', rows)
+      this.judged.set(table, judged)
+      const own = causes.get(table)
+      if (!own) continue
+      const earlier = this.hiding.has(table) ? [sql`table ${this.hiding.get(table)}`] : own
+      this.defineHiding(table, [...earlier, sql`select id0 from ${judged} where stays`])
     }
-    return sql`select ${this.staying.entry(table, [raw('id0')])} from ${closure.descent.set(table)} where ${or(causes)}`
+  }
+
+  /** In a cycle no table comes first, so a walk goes down from the rows that have a cause of their own. */
+  private staysInCycle(
+    { tables, inner }: Component,
+    causes: ReadonlyMap<Table, Sql[]>,
+  ): (table: Table) => Sql {
+    for (const table of tables) {
+      const own = causes.get(table)
+      if (own) this.defineHiding(table, own)
+    }
+    const name = `staying${this.definitions.length}`
+    const walk = new Walk(cascadeSql(this.db), { name, direction: 'down', tables, edges: inner })
+    const starts = tables.map(
+      (table) =>
+        sql`select ${walk.entry(table, [raw('id0')])} from ${this.closure.descent.set(table)} where ${this.hasCause(table)}`,
+    )
+    this.definitions.push(walk.define(starts))
+    return (table) => sql`id0 in (${hashable(walk.ids(table))})`
+  }
+
+  /** A row of the table's set stays trashed in its own right, or has a parent that is known to hide it. */
+  private hasCause(table: Table): Sql {
+    const causes = [raw('stays_trashed')]
+    for (const edge of cascadeGraph(this.db.em).into(table)) {
+      const hiding = this.hiding.get(edge.parent)
+      if (hiding) causes.push(sql`${raw(parentColumn(this.db, edge))} in (table ${hiding})`)
+    }
+    return or(causes)
+  }
+
+  private defineHiding(parent: Table, selects: readonly Sql[]): void {
+    this.hiding.set(parent, this.define('hiding', 'id', hashable(unionAll(selects))))
+  }
+
+  /** Adds a set to the WITH, and gives its name. */
+  private define(kind: string, columns: string, select: Sql): Sql {
+    const name = raw(`"${kind}:${this.definitions.length}"`)
+    this.definitions.push(sql`${name}(${raw(columns)}) as materialized (${select})`)
+    return name
   }
 }

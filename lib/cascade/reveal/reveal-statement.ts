@@ -10,7 +10,7 @@ import { turnIfBusy } from '../queues.js'
 import { assignState, HIDING, isAmong, isBanned } from '../state.js'
 import { unlessTriggersClash } from '../trigger-clash.js'
 import { edgesFromHiders, parentColumn, parentColumns, type Returning } from './returning.js'
-import type { Revealing } from './revealable.js'
+import type { Revealing } from './revealing.js'
 import type { Counted } from '../tally.js'
 
 const MAX_STILL_HIDDEN_LISTED = 1000
@@ -84,7 +84,7 @@ export async function bringBack(
     )
     steps.push(...update.steps)
     returned.set(table, update.changed)
-    const others = sql`${returning.candidates(table)} except select id from ${update.changed}`
+    const others = returning.stillHidden(table)
     results.push(update.counts, table.trash?.marker ? lockAndList(db, table, others) : raw('null'))
   }
   const edges = edgesFromHiders(db, tables)

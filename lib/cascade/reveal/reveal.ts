@@ -15,7 +15,7 @@ import { addCounts, knownRows, type Tally, typeOf } from '../tally.js'
 import { lateConflict, settleConflicts } from './restore-conflicts.js'
 import { canReturnIn, type Lifted, Returning } from './returning.js'
 import { bringBack, type Outcome } from './reveal-statement.js'
-import type { Revealing } from './revealable.js'
+import type { Revealing } from './revealing.js'
 
 /** Holds rows that store no trash state through what is above them, and resolves to those that hide their children. */
 async function holdHiding(call: Call, rows: RowIds): Promise<RowIds> {
