@@ -6,6 +6,7 @@
 import type { Database } from '../database/database.js'
 import { QUEUE_SPACE } from '../database/lock-space.js'
 import { Transaction } from '../database/transaction.js'
+import { cascadeGraph } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
 import { hasIds } from '../sql/keys.js'
 import { and, compile, FALSE, or, raw, sql, type Sql, TRUE, unionAll } from '../sql/sql.js'
@@ -67,23 +68,45 @@ export function noteOthersQueue(db: Database, othersQueue: boolean): void {
   stateIn(db).othersQueue = othersQueue
 }
 
+/** Notes the rows as passed. `fresh` are those that were not yet, and `joined` those of them for whose locks there is room. */
+function pass(db: Database, table: Table, ids: readonly string[], mode: QueueMode): { fresh: string[]; joined: string[] } {
+  const { passed } = stateIn(db)
+  const prefix = `${mode} ${compile(db.tableName(table.meta)).text}`
+  const fresh = ids.filter((id) => !passed.has(`${prefix} ${id}`))
+  const joined = fresh.slice(0, Math.max(0, MOST_JOINED - passed.size))
+  for (const id of fresh) passed.add(`${prefix} ${id}`)
+  return { fresh, joined }
+}
+
 /** A column for a query that locks these rows under the alias. PostgreSQL works it out just before each row's lock. */
 export function turnFor(
   db: Database,
   { table, alias, ids }: { table: Table; alias: string; ids: readonly string[] },
   mode: QueueMode,
 ): Sql {
-  const { passed } = stateIn(db)
-  const prefix = `${mode} ${compile(db.tableName(table.meta)).text}`
-  const fresh = ids.filter((id) => !passed.has(`${prefix} ${id}`))
-  const joined = fresh.slice(0, Math.max(0, MOST_JOINED - passed.size))
-  for (const id of fresh) passed.add(`${prefix} ${id}`)
+  const { fresh, joined } = pass(db, table, ids, mode)
   if (fresh.length === 0) return TRUE
   const queue = queueOf(db, table, table.key.at(alias))
   if (joined.length === ids.length) return turnIn(queue, mode)
   const isBusy = and([hasIds(table.key, alias, fresh), sql`${queue} in (${busyQueues(mode)})`])
   const joins = or([joined.length > 0 ? hasIds(table.key, alias, joined) : FALSE, isBusy])
   return sql`case when ${joins} then ${turnIn(queue, mode)} end`
+}
+
+/**
+ * The same for a query that finds by a condition the rows to hide or erase. It joins the queues of the first rows
+ * that are `expected`, and of any other row in whose queue it has to wait.
+ */
+export function turnForMatches(
+  db: Database,
+  { table, alias, expected }: { table: Table; alias: string; expected: readonly string[] },
+): Sql {
+  if (!cascadeGraph(db.em).isNeeded(table)) return TRUE
+  const { joined } = pass(db, table, expected.slice(0, MOST_JOINED), 'exclusive')
+  const queue = queueOf(db, table, table.key.at(alias))
+  const isExpected = joined.length > 0 ? hasIds(table.key, alias, joined) : FALSE
+  const joins = or([isExpected, sql`${queue} in (${busyQueues('exclusive')})`])
+  return sql`case when ${joins} then ${turnIn(queue, 'exclusive')} end`
 }
 
 /** The same for a cascade's query that holds any number of parents. It joins only the queues in which it has to wait. */

@@ -12,9 +12,9 @@ const POSTS = 50
 const url = await createDatabase(t)
 // Large enough that every waiter here may wait inside the database.
 const orm = await createOrm(t, entities, { clientUrl: url, pool: { max: 25 } })
-const { api } = await serve(t, orm, forum())
+const { api, app } = await serve(t, orm, forum())
 const hasty = (await serve(t, orm, { ...forum(), limits: { lockTimeout: 1000 } })).api
-const [User, , Comment] = entities
+const [User, Post, Comment] = entities
 
 t.beforeEach(() => seed(url, POSTS, 0))
 
@@ -40,7 +40,19 @@ async function commenting(author: number, posts: number[]) {
 
 const manyPosts = Array.from({ length: POSTS }, (_, index) => POSTS - index)
 const trashPost = () => api.request('POST', '/posts/1/-actions/trash', asAdmin)
+async function trashByFilter() {
+  await runSql(url, 'delete from posts where id > 1')
+  await app.jsonapi.service().matching('posts', '').trash({ expectedCount: 1 })
+  return { statusCode: 200 }
+}
+async function removePost() {
+  const em = orm.em.fork()
+  await em.remove(em.getReference(Post!, 1)).flush()
+  return { statusCode: 200 }
+}
 const CASES = {
+  'a trash by filter': { act: trashByFilter, author: BOB, posts: [1] },
+  'em.remove()': { act: removePost, author: BOB, posts: [1] },
   "a ban, by the member's own writes": { act: ban, author: ALICE, posts: [1] },
   "a ban, by others' writes below the member's rows": { act: ban, author: BOB, posts: [1] },
   'a trash': { act: trashPost, author: BOB, posts: [1] },

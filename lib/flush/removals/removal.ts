@@ -18,6 +18,8 @@ import type { Root, Subject } from '../../log/journal.js'
 import { assignState, type State, stateOf } from '../../cascade/state.js'
 import { restore, trash } from '../../trash/lifecycle.js'
 import { lockCascades } from '../../cascade/lock.js'
+import { turnForMatches } from '../../cascade/queues.js'
+import { KEEPS_ITS_PLACE } from '../../database/lock-waits.js'
 import { typeOf } from '../../cascade/tally.js'
 import { storedKeyOf } from '../../orm/unit-of-work/entity-keys.js'
 
@@ -29,9 +31,11 @@ export interface Removal {
   where(): Sql
   /** True when the host named each row, so that it also meant one that is in the trash already. */
   named?: boolean
+  /** The ids of the named rows, in a table that has ids. */
+  ids?(): string[]
 }
 
-type Rows = Pick<Removal, 'table' | 'where' | 'named'>
+type Rows = Pick<Removal, 'table' | 'where' | 'named' | 'ids'>
 
 function hasKeyOf({ meta }: Table, entity: object): Sql {
   const values = storedKeyOf(entity)
@@ -44,6 +48,7 @@ export function removalsOf(em: Call['em'], entities: Iterable<AnyRecord>): Remov
     table,
     schema,
     named: true,
+    ids: () => group.map(entityId),
     where: () =>
       table.hasId
         ? hasIds(table.key, ROW, group.map(entityId))
@@ -81,12 +86,12 @@ export function subjectOf(call: Call, table: Table): Subject {
   return resource ?? { type: typeOf(call, table), table, definition: {} }
 }
 
-/** As with the ORM's own delete, no filter applies, and a row that is gone already is no error. */
-async function lockRoots(call: Call, { table, where }: Rows, forHooks: boolean): Promise<Root[]> {
+/** As with the ORM's own delete, no filter applies, and a row that is gone already is no error. `turn` comes before each lock. */
+async function lockRoots(call: Call, { table, where }: Rows, forHooks: boolean, turn = TRUE): Promise<Root[]> {
   const { meta, key } = table
   const { column, marker } = table.trash as NonNullable<Table['trash']>
   const rows = await call.db
-    .rows(sql`select ${raw(`${key.at(ROW)}::text as text, ${column.at(ROW)}, ${marker?.at(ROW) ?? 'false'}`)}
+    .rows(sql`select ${raw(`${key.at(ROW)}::text as text, ${column.at(ROW)}, ${marker?.at(ROW) ?? 'false'}`)}, ${turn}
     from ${call.db.table(meta)} ${raw(ROW)} where ${where()} order by ${keyOrder(key, ROW)} for no key update`)
   // The host's own entities may be references, or out of date.
   const ids = rows.map(([id]) => String(id))
@@ -130,7 +135,9 @@ export async function trashRemoved(
   if (!removal.table.hasId) return setState(call, removal, 'trashed').then(() => [])
   const subject = subjectOf(call, removal.table)
   await lockCascades(call, removal.table)
-  const roots = await lockRoots(call, removal, subject.definition.hooks !== undefined)
+  const expected = removal.ids?.() ?? []
+  const turn = turnForMatches(call.db, { table: removal.table.base, alias: ROW, expected })
+  const roots = await lockRoots(call, removal, subject.definition.hooks !== undefined, sql`${raw(KEEPS_ITS_PLACE)} ${turn}`)
   const meant = roots.filter(
     ({ record }) => removal.named || stateOf(removal.table, record) !== 'trashed',
   )

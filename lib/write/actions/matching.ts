@@ -5,6 +5,7 @@ import type { Call } from '../../access/call.js'
 import { decide, decided } from '../../access/decide.js'
 import { mayUseList } from '../../access/whole-lists.js'
 import { lockCascades } from '../../cascade/lock.js'
+import { turnForMatches } from '../../cascade/queues.js'
 import { stateOf } from '../../cascade/state.js'
 import { storedRecords } from '../../cascade/stored-record.js'
 import { addCounts, typeOf } from '../../cascade/tally.js'
@@ -25,7 +26,7 @@ import { wholeList } from '../../read/sources.js'
 import { isHidden } from '../../sql/joins.js'
 import { keyOrder } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { and, quote, raw, sql, type Sql } from '../../sql/sql.js'
+import { and, quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { transact } from '../../transactions/transaction.js'
 import { restore, trash } from '../../trash/lifecycle.js'
 import { authorizeForceDelete } from './erasing.js'
@@ -57,14 +58,14 @@ class Matches {
     private readonly resource: TableResource,
   ) {}
 
-  /** Resolves to their number. A row that changed while its lock was awaited is tested again. */
-  async find(where: Sql, lock?: 'no key update' | 'update'): Promise<number> {
+  /** Resolves to their number. A row that changed while its lock was awaited is tested again. `turn` comes before each lock. */
+  async find(where: Sql, lock?: 'no key update' | 'update', turn = TRUE): Promise<number> {
     const { db } = this.call
     const { table } = this.resource
     await db.run(sql`declare ${this.cursor} scroll cursor for with matches as materialized (
-        select ${raw(table.key.at(ROW))}::text as text, ${isHidden(table, ROW)} from ${db.table(table.meta)} ${raw(ROW)}
+        select ${raw(table.key.at(ROW))}::text as text, ${isHidden(table, ROW)} as hidden, ${turn} as turn from ${db.table(table.meta)} ${raw(ROW)}
         where ${where} order by ${keyOrder(table.key, ROW)} ${raw(lock ? `for ${lock} of ${ROW}` : '')}
-      ) select *, count(*) over () from matches`)
+      ) select text, hidden, count(*) over () from matches`)
     const { rows } = await db.run(sql`fetch 1 from ${this.cursor}`)
     return Number(rows[0]?.[2] ?? 0)
   }
@@ -197,7 +198,9 @@ async function act(
   // A caller who is plainly refused, or whose number is wrong, locks nothing.
   const look = new Matches(call, resource)
   const seen = await look.find(where)
+  let expected: string[] = []
   for await (const { rows } of look.batches()) {
+    expected = rows.map(({ id }) => id)
     await AUTHORIZE[action](call, resource, rows)
     break
   }
@@ -206,7 +209,8 @@ async function act(
 
   await lockCascades(call, resource.table)
   const matches = new Matches(call, resource)
-  const count = await matches.find(where, action === 'forceDelete' ? 'update' : 'no key update')
+  const turn = action === 'restore' ? TRUE : turnForMatches(call.db, { table: resource.table.base, alias: ROW, expected })
+  const count = await matches.find(where, action === 'forceDelete' ? 'update' : 'no key update', turn)
   refuseOtherCount(count, options)
   // Every row is judged before any changes, since one row's cascade may reach another.
   for await (const { rows } of matches.batches()) await AUTHORIZE[action](call, resource, rows)
