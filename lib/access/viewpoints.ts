@@ -2,7 +2,7 @@
 // except to a row that it would return with: a trashed workspace still belongs to its members.
 import { cascadeGraph } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
-import { hasAncestor, type Tables } from '../sql/ancestors.js'
+import { hasAncestor, type Tables, walkUp } from '../sql/ancestors.js'
 import { isBanned, isHidden, liveRows } from '../sql/joins.js'
 import { holdsKey } from '../sql/keys.js'
 import {
@@ -17,6 +17,9 @@ import {
   WITHOUT_JIT,
 } from '../sql/sql.js'
 import type { Step } from '../sql/where/nodes.js'
+
+/** With up to this many tables above the judged row, each gets a search of its own, which the planner can turn into joins. */
+const FEW_ABOVE = 12
 
 export interface Viewpoint {
   /** The rows that count among those that a step reaches. */
@@ -90,12 +93,32 @@ export class AsIfRestored implements Viewpoint {
 
   /** A trashed row or a banned user above the row under the alias would go on hiding it. */
   private hasOtherCause(table: Table, alias: string): Sql {
+    const { db, judged, judgedAlias } = this
+    if (this.above.size <= FEW_ABOVE)
+      return this.hasCauseBut(table, alias, (parent, at) => this.isRestored(parent, at))
+    // One walk finds the restored rows for all the tables.
+    const walk = walkUp(db, [judged.base], { name: `${alias}a` })
+    const starts = walk.parentsOf(cascadeGraph(db.em).into(judged.base), judgedAlias)
+    if (judged.base.hasId) starts.push(sql`select ${walk.entryAt(judged.base, judgedAlias)}`)
+    const found = this.hasCauseBut(table, alias, (parent, at) =>
+      this.above.has(parent)
+        ? sql`exists (select from ${walk.rows} where ${walk.isAt(parent, at)})`
+        : FALSE,
+    )
+    return sql`(with ${walk.define(starts)} select ${found})`
+  }
+
+  private hasCauseBut(
+    table: Table,
+    alias: string,
+    isRestored: (parent: Table, alias: string) => Sql,
+  ): Sql {
     return hasAncestor(this.db, table, alias, {
       passes: () => true,
       test: (parent, at) => {
         const isCause = or([isTrashedItself(parent, at), isBanned(parent, at)])
         if (isCause === FALSE) return FALSE
-        return and([isCause, sql`not ${this.isRestored(parent, at)}`])
+        return and([isCause, sql`not ${isRestored(parent, at)}`])
       },
     })
   }

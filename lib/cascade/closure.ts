@@ -9,8 +9,6 @@ import { avoidingJit } from './jit.js'
 import { edgesAmong, reachedTables } from './reached-tables.js'
 import { selectValues } from './select-values.js'
 
-export { keyType } from '../sql/walk/edges.js'
-
 /** Ids by table. */
 export type RowIds = ReadonlyMap<Table, readonly string[]>
 

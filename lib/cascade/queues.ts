@@ -69,7 +69,12 @@ export function noteOthersQueue(db: Database, othersQueue: boolean): void {
 }
 
 /** Notes the rows as passed. `fresh` are those that were not yet, and `joined` those of them for whose locks there is room. */
-function pass(db: Database, table: Table, ids: readonly string[], mode: QueueMode): { fresh: string[]; joined: string[] } {
+function pass(
+  db: Database,
+  table: Table,
+  ids: readonly string[],
+  mode: QueueMode,
+): { fresh: string[]; joined: string[] } {
   const { passed } = stateIn(db)
   const prefix = `${mode} ${compile(db.tableName(table.meta)).text}`
   const fresh = ids.filter((id) => !passed.has(`${prefix} ${id}`))

@@ -6,7 +6,8 @@ import type { TableResource } from '../model/model.js'
 import { ofSubtype } from '../sql/joins.js'
 import { hasIds, keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { and, type Condition, raw, sql, TRUE } from '../sql/sql.js'
+import { and, type Condition, raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { standAloneQueries } from '../cascade/id-queries.js'
 import { unmeasured } from '../cascade/state.js'
 import { storedRecords } from '../cascade/stored-record.js'
 import type { RemovalPlan } from './decision/plan.js'
@@ -31,12 +32,8 @@ export function listenersOf(call: Call, { tables, takes }: RemovalPlan): Listene
     .filter(({ resource }) => resource.definition.hooks?.beforeCascadeDelete)
 }
 
-/** The ids of the rows that go without having been named. */
-function cascadedIds(
-  { db }: Call,
-  removal: Removal,
-  { resource, table }: Listener,
-): AsyncGenerator<string[]> {
+/** Selects the ids of the rows that go without having been named. */
+function cascadedIds(removal: Removal, { resource, table }: Listener): Sql {
   const key = raw(resource.table.key.at(ROW))
   const named: Condition | undefined = removal.named[removal.plan.roots.indexOf(table)]
   const where = and([
@@ -44,11 +41,7 @@ function cascadedIds(
     ofSubtype(resource.table)(ROW),
     named ? sql`not ${unmeasured(named(ROW))}` : TRUE,
   ])
-  return idBatches(
-    db,
-    sql`${removal.with()}
-    select (${key})::text as text from ${table.name} ${raw(ROW)} where ${where} order by ${keyOrder(resource.table.key, ROW)}`,
-  )
+  return sql`select (${key})::text as text from ${table.name} ${raw(ROW)} where ${where} order by ${keyOrder(resource.table.key, ROW)}`
 }
 
 /** Splits the batches further, so that none but a single row has more bytes than a read may load. */
@@ -83,9 +76,9 @@ export async function announceRecords(
   listeners: readonly Listener[],
   occasion: { action: 'force-delete' | 'purge'; reason: string | undefined },
 ): Promise<void> {
-  for (const listener of listeners) {
-    const { resource } = listener
-    for await (const ids of withinSizeLimit(call, resource, cascadedIds(call, removal, listener))) {
+  const queries = new Map(listeners.map((each) => [each.resource, cascadedIds(removal, each)]))
+  for (const [resource, select] of await standAloneQueries(call.db, removal.with(), queries)) {
+    for await (const ids of withinSizeLimit(call, resource, idBatches(call.db, select))) {
       const records = (await storedRecords(call, resource, ids, 'any')).map(({ record }) => record)
       await resource.definition.hooks?.beforeCascadeDelete?.({
         ...call.context,

@@ -6,7 +6,9 @@ import type { Table } from '../model/table.js'
 import { equalsId } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
 import { join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
-import { type Closure, keyType } from '../cascade/closure.js'
+import { keyType } from '../sql/walk/edges.js'
+import type { Closure } from '../cascade/closure.js'
+import { standAloneQueries } from '../cascade/id-queries.js'
 import type { Removal } from './decision/removal.js'
 import { columnOf, keepsChanges } from '../log/audit.js'
 import { keepsUndo } from '../log/changes/change.js'
@@ -121,24 +123,30 @@ export function clearHistory(call: Call, table: Table, ids: readonly string[]): 
 /** Clears the entries of some rows and all that cascades from them. */
 export async function clearLogOfCascade(call: Call, closure: Closure): Promise<Cleared> {
   const cleared = nothingCleared()
+  const queries = new Map<Table, Sql>()
   for (const table of closure.tables) {
-    const ids = sql`${closure.with()} select ${raw(table.key.at(ROW))}::text
+    const ids = sql`select ${raw(table.key.at(ROW))}::text
       from ${call.db.table(table.meta)} ${raw(ROW)} where ${closure.contains(table, ROW)}`
-    await clearAbout(call, table, ['reason', 'changes'], ids, cleared)
+    queries.set(table, ids)
   }
+  for (const [table, ids] of await standAloneQueries(call.db, closure.with(), queries))
+    await clearAbout(call, table, ['reason', 'changes'], ids, cleared)
   return cleared
 }
 
 /** Where the host asks for it: the same for the rows that are about to be deleted. They are locked, so none can gain an entry afterwards. */
 export async function clearLogOfRemoval(call: Call, removal: Removal): Promise<void> {
   if (!clearsOnErasure(call)) return
+  const queries = new Map<Table, Sql>()
   for (const table of removal.plan.tables) {
     const { entity } = table
     if (!entity || !mayHaveEntries(call, entity)) continue
-    const ids = sql`${removal.with()} select ${raw(entity.key.at(ROW))}::text
+    const ids = sql`select ${raw(entity.key.at(ROW))}::text
       from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)}`
-    await clearAbout(call, entity, ['reason', 'changes'], ids)
+    queries.set(entity, ids)
   }
+  for (const [entity, ids] of await standAloneQueries(call.db, removal.with(), queries))
+    await clearAbout(call, entity, ['reason', 'changes'], ids)
 }
 
 /** The same for a record that has left a custom store. */

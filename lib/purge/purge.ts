@@ -77,8 +77,12 @@ async function removeTogether(
 ): Promise<PurgeResult> {
   const counts = await transact(outer, async (call) => {
     if (rehearsal) {
-      const removal = await Removal.of(call.db, resource.table, ids)
-      const obstacles = await allObstacles(call, removal, { purgeAt: now, gone: rehearsal.gone })
+      const whole = await Removal.of(call.db, resource.table, ids)
+      const removal = await whole.narrowed(call.db)
+      const obstacles = await allObstacles(call, removal, {
+        purgeAt: now,
+        goneAmong: rehearsal.goneAmong,
+      })
       throwAny(await findObstacles(call, removal, obstacles))
       await rehearseUnseenRows(call, removal)
       rehearsal.note(ids, false)

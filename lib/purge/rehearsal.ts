@@ -13,13 +13,16 @@ import {
   type Sql,
 } from '../sql/sql.js'
 import type { Table } from '../model/table.js'
+import { FEW_TABLES } from '../cascade/reached-tables.js'
+import type { GoneRows, SomeRows } from '../erase/decision/obstacles.js'
+import { hashable } from '../sql/planner-hints.js'
 import { countRemoval } from '../erase/decision/counting.js'
 import { type RemovalPlan, tablesAbove } from '../erase/decision/plan.js'
 import type { RealTable } from '../erase/decision/real-tables.js'
 import { type Reference, REFERENCE_SQL, refersInto } from '../erase/decision/references.js'
 import { Removal } from '../erase/decision/removal.js'
 import { compareId } from '../sql/keys.js'
-import { Walk } from '../sql/walk/walk.js'
+import { Walk, type WalkOptions } from '../sql/walk/walk.js'
 import { ROW } from '../sql/row-alias.js'
 
 /** How far a dry run has come in one resource. */
@@ -59,10 +62,14 @@ class Progress {
 }
 
 /** A walk from rows of some tables up to all the rows that would take them along. */
-function walkUp(plan: RemovalPlan, from: readonly RealTable[]): Walk<RealTable, Reference> {
+function walkUp(
+  plan: RemovalPlan,
+  from: readonly RealTable[],
+  options: Pick<WalkOptions<RealTable, Reference>, 'name' | 'carried'> = { name: 'up' },
+): Walk<RealTable, Reference> {
   const tables = tablesAbove(plan, from)
   const edges = plan.takes.filter(({ child }) => tables.has(child))
-  return new Walk(REFERENCE_SQL, { name: 'up', direction: 'up', tables: [...tables], edges })
+  return new Walk(REFERENCE_SQL, { ...options, direction: 'up', tables: [...tables], edges })
 }
 
 /** What a dry run pretends to have removed, so that it judges each later row as the real run would. */
@@ -108,16 +115,13 @@ export class Rehearsal {
     const whole = await Removal.of(call.db, (this.progress.at(-1) as Progress).table, ids)
     const removal = await whole.narrowed(call.db)
     const { tables, blocks } = removal.plan
-    const met = [
+    const met = this.inOwnTables([
       ...tables.map((table) => ({ table, where: removal.contains(table, ROW) })),
       ...blocks.map((each) => ({
         table: each.child,
         where: refersInto(each, ROW, removal.ids(each.parent)),
       })),
-    ].flatMap(({ table, where }) => {
-      const own = this.ownTable(table)
-      return own ? { table: own, where } : []
-    })
+    ])
     const walk = walkUp(
       this.plan,
       met.map(({ table }) => table),
@@ -138,10 +142,53 @@ export class Rehearsal {
     }
   }
 
-  /** For a row that the present batch would take, or that refers to one. */
-  readonly gone = (table: RealTable, alias: string): Sql => {
-    const own = this.ownTable(table)
-    return own ? this.isGone(own, alias, (each) => each.passed(each.nearby)) : FALSE
+  /** For rows that the present batch would take, or that refer to one. Many tables share a walk, which each would otherwise repeat. */
+  readonly goneAmong = (name: string, rows: readonly SomeRows[]): GoneRows => {
+    const passedIn = (each: Progress): Condition => each.passed(each.nearby)
+    const known = this.inOwnTables(rows)
+    const { definitions, includes } =
+      known.length > FEW_TABLES
+        ? this.goneInOneWalk(name, known, passedIn)
+        : { definitions: [], includes: (own: RealTable) => this.isGone(own, ROW, passedIn) }
+    return {
+      definitions,
+      includes: (table) => {
+        const own = this.ownTable(table)
+        return own ? includes(own) : FALSE
+      },
+    }
+  }
+
+  private goneInOneWalk(
+    name: string,
+    rows: readonly SomeRows[],
+    passedIn: (each: Progress) => Condition,
+  ): GoneRows {
+    const walk = walkUp(
+      this.plan,
+      rows.map(({ table }) => table),
+      { name, carried: ['origin'] },
+    )
+    const passed = this.readPassed(walk, raw(`${name}.origin`), passedIn)
+    if (!passed) return { definitions: [], includes: () => FALSE }
+    const origin = (table: RealTable): Sql => sql`row(${walk.entryAt(table, ROW)})::text`
+    const starts = rows.map(
+      ({ table, where }) =>
+        sql`select ${walk.entryAt(table, ROW)}, ${origin(table)} from ${table.name} ${raw(ROW)} where ${where}`,
+    )
+    const gone = raw(`"gone:${name}"`)
+    return {
+      definitions: [walk.define(starts), sql`${gone} as materialized (${hashable(passed)})`],
+      includes: (table) => sql`(${origin(table)} in (table ${gone}))`,
+    }
+  }
+
+  /** The same rows, without those of tables that this run cannot remove from. */
+  private inOwnTables(rows: readonly SomeRows[]): SomeRows[] {
+    return rows.flatMap(({ table, where }) => {
+      const own = this.ownTable(table)
+      return own ? { table: own, where } : []
+    })
   }
 
   /** Each plan has objects of its own for the same tables. */
@@ -149,14 +196,23 @@ export class Rehearsal {
     return this.plan.tables.find((each) => qualified(each.place) === qualified(place))
   }
 
+  /** Selects the columns for each row of the walk that has passed. Undefined if none can have. */
+  private readPassed(
+    walk: Walk<RealTable, Reference>,
+    columns: Sql,
+    passedIn: (each: Progress) => Condition,
+  ): Sql | undefined {
+    return walk.read((above, at) => {
+      const conditions = this.progress.filter(({ root }) => root === above).map(passedIn)
+      const where = anyOf(conditions)(at)
+      return where === FALSE ? undefined : { columns, where }
+    })
+  }
+
   /** A row is gone if it, or a row above it, has passed. Walking up costs the same however much has. */
   private isGone(table: RealTable, alias: string, passedIn: (each: Progress) => Condition): Sql {
     const walk = walkUp(this.plan, [table])
-    const passed = walk.read((above, at) => {
-      const conditions = this.progress.filter(({ root }) => root === above).map(passedIn)
-      const where = anyOf(conditions)(at)
-      return where === FALSE ? undefined : { columns: raw('1'), where }
-    })
+    const passed = this.readPassed(walk, raw('1'), passedIn)
     if (!passed) return FALSE
     const start = sql`select ${walk.entryAt(table, alias)}`
     return sql`exists (with ${walk.define([start])} ${passed})`

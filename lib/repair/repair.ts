@@ -5,11 +5,12 @@ import { transact } from '../transactions/transaction.js'
 import type { RepairOptions, RepairResult } from '../definition/repair.js'
 import type { Table } from '../model/table.js'
 import { addCounts, typeOf } from '../cascade/tally.js'
-import { markedTables, scanning } from './faults.js'
+import { type FaultKind, Faults, markedTables, scanning } from './faults.js'
 import { forecast, isRefusal, MAX_LISTED } from './forecast.js'
 import { bringBackRows, clearMarkers, hideRows, type Mend } from './mends.js'
 import { restartRetentions } from './restart-retention.js'
 import {
+  hasManyFollowers,
   hiddenInCycles,
   hiddenUnderLiveParents,
   liveUnderHiddenParent,
@@ -46,27 +47,47 @@ class Repair {
 
   /** Hiding comes first: no row then shows for a moment under a cause, and those that go free their unique values. */
   async run(): Promise<void> {
-    await this.sweep(liveUnderHiddenParent, hideRows)
-    await this.sweep(hiddenUnderLiveParents, bringBackRows)
+    await this.sweepFor('liveUnderHidden', liveUnderHiddenParent, hideRows)
+    await this.sweepFor('hiddenWithoutCause', hiddenUnderLiveParents, bringBackRows)
     await this.sweep(hiddenInCycles, bringBackRows, await scanning(this.call, suspectCycles))
     // A skipped row is a new cause.
-    if (this.result.skipped.length > 0) await this.sweep(liveUnderHiddenParent, hideRows)
+    if (this.result.skipped.length > 0)
+      await this.sweepFor('liveUnderHidden', liveUnderHiddenParent, hideRows)
     await this.sweep(staleMarkers, clearMarkers)
   }
 
-  /** Goes once through each table, in key order. */
+  /** A search covers all the followers above its table. Where they are many, one statement first rules tables out. */
+  private async sweepFor(kind: FaultKind, search: Search, mend: Mend): Promise<void> {
+    if (!hasManyFollowers(this.call)) {
+      await this.sweep(search, mend)
+      return
+    }
+    let left: readonly Table[] = markedTables(this.call)
+    let isListStale = true
+    while (left.length > 0 && !this.options.signal?.aborted) {
+      if (isListStale)
+        left = await scanning(this.call, (call) => new Faults(call).tablesThatMayHave(kind, left))
+      // If the next table has nothing after all, an earlier mend's cascade has reached it, and perhaps the rest.
+      isListStale = (await this.sweep(search, mend, left.slice(0, 1))) === 0
+      left = left.slice(1)
+    }
+  }
+
+  /** Goes once through each table, in key order. Resolves to the number of rows that the search found. */
   private async sweep(
     search: Search,
     mend: Mend,
     tables: readonly Table[] = markedTables(this.call),
-  ): Promise<void> {
+  ): Promise<number> {
     const { batchSize, signal, onProgress } = this.options
     const size = Math.max(PAGE_SIZE, batchSize)
+    let found = 0
     for (const table of tables) {
       let after: string | undefined
       do {
-        if (signal?.aborted) return
+        if (signal?.aborted) return found
         const ids = await scanning(this.call, (call) => search(call, table, { after, size }))
+        found += ids.length
         for (let start = 0; start < ids.length && !signal?.aborted; start += batchSize) {
           await this.mendBatch(mend, table, ids.slice(start, start + batchSize))
           await onProgress?.(structuredClone(this.result))
@@ -74,6 +95,7 @@ class Repair {
         after = ids[size - 1]
       } while (after !== undefined)
     }
+    return found
   }
 
   /** A batch that is refused is halved, so that one row does not hold up the others. */

@@ -9,11 +9,13 @@ export interface ChainShape {
   hasTrash?: (place: number) => boolean
   /** Gives the second table a key to the last, which makes one cycle of all but the first. */
   cyclic?: boolean
+  /** Further options of a table's resource. */
+  optionsAt?: (place: number) => object
 }
 
 export const typeAt = (place: number) => `link${place}s`
 
-export function chain({ tables, hasTrash = () => true, cyclic = false }: ChainShape) {
+export function chain({ tables, hasTrash = () => true, cyclic = false, optionsAt }: ChainShape) {
   const places = Array.from({ length: tables }, (_, place) => place)
   const parentsOf = (place: number) => [
     ...places.slice(Math.max(0, place - 3), place),
@@ -56,6 +58,7 @@ export function chain({ tables, hasTrash = () => true, cyclic = false }: ChainSh
             policy: { ...OPEN, export: true },
           }
         : { policy: { read: true, create: true, update: true } }),
+      ...optionsAt?.(place),
     }),
   )
 

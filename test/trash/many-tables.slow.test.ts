@@ -1,4 +1,6 @@
 // What an operation sends grows in line with the model's keys, and tables that no row reaches add next to nothing.
+import type { MikroORM } from '@mikro-orm/postgresql'
+import { defineAuditEntity } from 'fastify-jsonapi-softdelete'
 import t, { type Test } from 'tap'
 import { serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
@@ -6,6 +8,28 @@ import { chain, type ChainShape, typeAt } from './chain.js'
 import { hidden, hiddenIn, query } from './support.js'
 
 const [SMALL, LARGE] = [14, 42]
+
+/** Adds up the SQL that each piece of work sends. */
+function meter(orm: MikroORM) {
+  const bytes: Record<string, number> = {}
+  let running = ''
+  orm.config.getLogger().logQuery = ({ query: text = '' }) => {
+    if (running) bytes[running] = (bytes[running] ?? 0) + text.length
+  }
+  async function measured<T>(name: string, work: () => Promise<T>): Promise<T> {
+    running = name
+    return work().finally(() => (running = ''))
+  }
+  return { bytes, measured }
+}
+
+function outgrown(small: Record<string, number>, large: Record<string, number>): string[] {
+  // Three times the tables would be nine times the text if it grew with their square.
+  const allowed = (name: string) => (name.startsWith('lone') ? 1.1 : 4.5)
+  return Object.entries(large)
+    .filter(([name, bytes]) => bytes > allowed(name) * small[name]!)
+    .map(([name, bytes]) => `${name}: from ${small[name]} to ${bytes} bytes`)
+}
 
 /** Takes row 1, which has a row below it in every table, and row 2, which has none, through all that can happen to them. */
 async function bytesOfSql(t: Test, shape: ChainShape) {
@@ -20,15 +44,7 @@ async function bytesOfSql(t: Test, shape: ChainShape) {
   const oneIn = (some: number[]) => Object.fromEntries(some.map((place) => [typeAt(place), 1]))
   const [all, stateful] = [oneIn(places), oneIn(places.filter(hasTrash))]
 
-  const bytes: Record<string, number> = {}
-  let running = ''
-  orm.config.getLogger().logQuery = ({ query: text = '' }) => {
-    if (running) bytes[running] = (bytes[running] ?? 0) + text.length
-  }
-  async function measured<T>(name: string, work: () => Promise<T>): Promise<T> {
-    running = name
-    return work().finally(() => (running = ''))
-  }
+  const { bytes, measured } = meter(orm)
   const meta = async (name: string, method: 'GET' | 'DELETE', path: string) =>
     (await measured(name, () => api.request(method, `/${first}/${path}`))).document.meta
   const act = async (name: string, action: string, id: string) => {
@@ -110,14 +126,79 @@ for (const [title, shape] of Object.entries(SHAPES)) {
   t.test(title, async (t) => {
     const small = await bytesOfSql(t, { ...shape, tables: SMALL })
     const large = await bytesOfSql(t, { ...shape, tables: LARGE })
-    // Three times the tables would be nine times the text if it grew with their square.
-    const allowed = (name: string) => (name.startsWith('lone') ? 1.1 : 4.5)
-    // These two take a statement for each table, and one that is about a follower covers the tables above it.
-    const perTable = shape.hasTrash ? ['export', 'repair'] : []
-    const tooLarge = Object.entries(large)
-      .filter(([name]) => !perTable.includes(name))
-      .filter(([name, bytes]) => bytes > allowed(name) * small[name]!)
-      .map(([name, bytes]) => `${name}: from ${small[name]} to ${bytes} bytes`)
-    t.strictSame(tooLarge, [])
+    // An export reads each table by itself, and the read of a follower covers the tables above it.
+    if (shape.hasTrash) delete large.export
+    t.strictSame(outgrown(small, large), [])
+    if (large.restore! > 100_000 && !shape.cyclic)
+      t.ok(
+        large.restore! < 2.1 * large.trash!,
+        `a restore sends ${large.restore} bytes, and a trash ${large.trash}`,
+      )
   })
 }
+
+/** The same for what a host can add to every table: hooks, a log that is cleared, blocking keys, and a scope. */
+async function bytesWithExtras(t: Test, tables: number) {
+  const [first, judged, between, last] = [0, tables - 3, tables - 2, tables - 1].map(typeAt) as [
+    string,
+    string,
+    string,
+    string,
+  ]
+  const below = Array.from({ length: tables - 1 }, (_, place) => typeAt(place + 1))
+  const announced: string[] = []
+  const optionsAt = (place: number) => ({
+    hooks: {
+      beforeCascadeDelete: ({ records }) =>
+        void announced.push(...records.map(({ id }) => `${typeAt(place)} ${id}`)),
+    },
+    ...(place === tables - 3 && { scope: () => ({ [`down${tables - 1}`]: { $some: {} } }) }),
+  })
+  const { entities, resources, rowsSql } = chain({ tables, optionsAt })
+  const audit = defineAuditEntity()
+  const orm = await createOrm(t, [...entities, audit])
+  await query(orm, [1, 2, 3].map((id) => rowsSql(id)).join(';'))
+  // Row 1 of each table keeps the first table's row 2. A row that stays keeps its row 3.
+  const pins = below.map(
+    (type) =>
+      `alter table ${type} add pin int references ${first}; update ${type} set pin = 2 where id = 1`,
+  )
+  await query(orm, `${pins.join(';')}; insert into ${last} (id, pin) values (4, 3)`)
+  const { api, app } = await serve(t, orm, { resources, audit, auditLog: { clearOnErasure: true } })
+  const service = app.jsonapi.service()
+  const { bytes, measured } = meter(orm)
+
+  const readJudged = async () =>
+    (await api.get(`/${judged}/1?filter[with-trashed]=true`)).statusCode
+  for (const id of ['1', '2', '3']) await service.trash(first, id)
+  t.equal(await measured('scope', readJudged), 200, 'the row that grants it would return with it')
+  await service.trash(between, '1', { reason: 'Private' })
+  t.equal(await readJudged(), 404, 'that row has another cause now')
+
+  await query(
+    orm,
+    [first, ...below]
+      .map((type) => `update ${type} set deleted_at = '2020-01-01' where id < 4`)
+      .join(';'),
+  )
+  const purge = (dryRun: boolean) => service.purge({ dryRun, resources: [first], batchSize: 1 })
+  const foreseen = await measured('dry run', () => purge(true))
+  t.strictSame(
+    foreseen.blocked.map(({ id }) => id),
+    ['3'],
+  )
+  t.strictSame(await measured('purge', () => purge(false)), foreseen)
+  t.strictSame(
+    announced,
+    ['1', '2'].flatMap((id) => below.map((type) => `${type} ${id}`)),
+  )
+  t.strictSame(await query(orm, 'select reason from audit_events where reason is not null'), [])
+  return bytes
+}
+
+t.test('every table has a hook, log entries and a blocking key', async (t) => {
+  t.strictSame(
+    outgrown(await bytesWithExtras(t, SMALL + 2), await bytesWithExtras(t, LARGE + 6)),
+    [],
+  )
+})

@@ -77,7 +77,8 @@ export class Returning {
     }))
     this.tables = closure.tables.filter((table) => canReturnIn(lifted, table))
     const causes = this.hidingParents()
-    for (const [parent, selects] of causes) if (!closure.has(parent)) this.defineHiding(parent, selects)
+    for (const [parent, selects] of causes)
+      if (!closure.has(parent)) this.defineHiding(parent, selects)
     for (const component of this.closure.descent.components) this.judge(component, causes)
   }
 

@@ -26,11 +26,27 @@ export interface Obstacle {
   definitions?: readonly Sql[]
 }
 
+/** A table's rows under `ROW` that satisfy a condition. */
+export interface SomeRows {
+  table: RealTable
+  where: Sql
+}
+
+/** Those of some rows that the real run would have removed by now. */
+export interface GoneRows {
+  /** For the statement's WITH. */
+  definitions: Sql[]
+  /** A condition on one of those rows, under `ROW`. */
+  includes(table: RealTable): Sql
+}
+
+const NONE_GONE: GoneRows = { definitions: [], includes: () => FALSE }
+
 export interface Circumstances {
   /** Set for a purge, which takes only what is due at that time. */
   purgeAt?: Date
-  /** For a dry run: the rows that the real run would have removed by now. */
-  gone?(table: RealTable, alias: string): Sql
+  /** For a dry run: which of these rows count as removed. `name` tells the definitions from others. */
+  goneAmong?(name: string, rows: readonly SomeRows[]): GoneRows
 }
 
 const identities = (table: RealTable): Sql => raw(identityAt(table, ROW).join(', '))
@@ -72,11 +88,15 @@ function blockingRows(removal: Removal, reference: Reference): Sql {
 async function referringRows(
   call: Call,
   removal: Removal,
-  { gone }: Circumstances,
+  { goneAmong }: Circumstances,
 ): Promise<Obstacle[]> {
   const obstacles: Obstacle[] = []
-  for (const reference of removal.plan.blocks) {
-    const { child } = reference
+  const blocking = removal.plan.blocks.map((reference) => ({
+    table: reference.child,
+    where: blockingRows(removal, reference),
+  }))
+  const gone = goneAmong?.('blocking', blocking) ?? NONE_GONE
+  for (const { table: child, where } of blocking) {
     const entity = isServed(call, child) ? child.entity : undefined
     const shown = entity
       ? sql`case when ${(await visibleInTable(call, entity, 'with'))(ROW)} then ${raw(entity.key.at(ROW))} end`
@@ -86,30 +106,27 @@ async function referringRows(
     // OFFSET 0 has the rows found before each is asked whether it is gone.
     const rows = sql`select ${shown} as id from (
         select ${raw(lacksAddress ? `${ROW}.tableoid, ${ROW}.ctid, ${ROW}.*` : `${ROW}.*`)}
-        from ${child.name} ${raw(ROW)} where ${blockingRows(removal, reference)} offset 0
-      ) ${raw(ROW)} where not ${gone?.(child, ROW) ?? FALSE} limit 1000`
+        from ${child.name} ${raw(ROW)} where ${where} offset 0
+      ) ${raw(ROW)} where not ${gone.includes(child)} limit 1000`
     obstacles.push({
       probe: sql`select json_agg(id::text) from (select id from (${rows}) found order by id limit 10) first`,
       error: (ids) => stillReferenced(labelOf(call, child), ids),
+      definitions: gone.definitions,
     })
   }
   return obstacles
 }
 
 /** Hidden rows that only the database's cascade reaches. They would return with a parent that stays. */
-function hiddenByOthers(
-  removal: Removal,
-  table: RealTable,
-  { gone }: Circumstances,
-): Sql | undefined {
+function hiddenByOthers(removal: Removal, table: RealTable): SomeRows[] {
   const entering = removal.plan.takes.filter(({ child }) => child === table)
-  if (!table.model?.trash?.marker || entering.every(({ edge }) => edge)) return undefined
+  if (!table.model?.trash?.marker || entering.every(({ edge }) => edge)) return []
   const declared = entering
     .filter(({ edge }) => edge)
     .map((each) => rowsOf(table, refersInto(each, ROW, removal.ids(each.parent))))
   const others = join([removal.ids(table), ...declared], ' except ')
-  const hidden = sql`${isInherited(table.model, ROW)} and not ${gone?.(table, ROW) ?? FALSE}`
-  return sql`(${identities(table)}) in (${others}) and ${unmeasured(hidden)}`
+  const isHidden = unmeasured(isInherited(table.model, ROW))
+  return [{ table, where: sql`(${identities(table)}) in (${others}) and ${isHidden}` }]
 }
 
 /** Of the rows that would go although they are within their retention: those that were trashed under a parent that is due. */
@@ -128,17 +145,15 @@ function rowsNotDue(
   call: Call,
   removal: Removal,
   table: RealTable,
-  circumstances: Circumstances,
-  excused: GoingWithParent,
+  now: Date,
+  { excused, gone }: { excused: GoingWithParent; gone: GoneRows },
 ): Obstacle[] {
   const { model, entity } = table
-  const now = circumstances.purgeAt
-  if (!now || !model?.trash) return []
+  if (!model?.trash) return []
   const type = labelOf(call, table)
   const error = (fault: string): ErrorObject =>
     problem('still-referenced', `Rows of ${type} below it ${fault}.`)
   const retained = withinRetention(call.em, model, now)(ROW)
-  const strays = hiddenByOthers(removal, table, circumstances)
   const obstacles = [anyTaken(removal, table, isLive(model, ROW), error('are live'))]
   if (retained !== FALSE) {
     const isKept = entity
@@ -147,8 +162,11 @@ function rowsNotDue(
     const obstacle = anyTaken(removal, table, isKept, error('are still within their own retention'))
     obstacles.push({ ...obstacle, definitions: excused.definitions })
   }
-  if (strays)
-    obstacles.push(anyRow(table, strays, error('are hidden for another cause, and may return')))
+  for (const { where } of hiddenByOthers(removal, table)) {
+    const stays = and([where, unmeasured(sql`not ${gone.includes(table)}`)])
+    const obstacle = anyRow(table, stays, error('are hidden for another cause, and may return'))
+    obstacles.push({ ...obstacle, definitions: gone.definitions })
+  }
   return obstacles
 }
 
@@ -170,10 +188,17 @@ export async function rowsToKeep(
     )
     obstacles.push(anyTaken(removal, accounts, isProtected, error))
   }
-  if (!circumstances.purgeAt) return obstacles
-  const excused = excusedRows(call, removal, circumstances.purgeAt)
-  for (const table of removal.plan.tables)
-    obstacles.push(...rowsNotDue(call, removal, table, circumstances, excused))
+  const { purgeAt, goneAmong } = circumstances
+  if (!purgeAt) return obstacles
+  const { tables } = removal.plan
+  const excused = excusedRows(call, removal, purgeAt)
+  const gone =
+    goneAmong?.(
+      'strays',
+      tables.flatMap((table) => hiddenByOthers(removal, table)),
+    ) ?? NONE_GONE
+  for (const table of tables)
+    obstacles.push(...rowsNotDue(call, removal, table, purgeAt, { excused, gone }))
   return obstacles
 }
 

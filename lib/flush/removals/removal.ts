@@ -87,7 +87,12 @@ export function subjectOf(call: Call, table: Table): Subject {
 }
 
 /** As with the ORM's own delete, no filter applies, and a row that is gone already is no error. `turn` comes before each lock. */
-async function lockRoots(call: Call, { table, where }: Rows, forHooks: boolean, turn = TRUE): Promise<Root[]> {
+async function lockRoots(
+  call: Call,
+  { table, where }: Rows,
+  forHooks: boolean,
+  turn = TRUE,
+): Promise<Root[]> {
   const { meta, key } = table
   const { column, marker } = table.trash as NonNullable<Table['trash']>
   const rows = await call.db
@@ -137,7 +142,12 @@ export async function trashRemoved(
   await lockCascades(call, removal.table)
   const expected = removal.ids?.() ?? []
   const turn = turnForMatches(call.db, { table: removal.table.base, alias: ROW, expected })
-  const roots = await lockRoots(call, removal, subject.definition.hooks !== undefined, sql`${raw(KEEPS_ITS_PLACE)} ${turn}`)
+  const roots = await lockRoots(
+    call,
+    removal,
+    subject.definition.hooks !== undefined,
+    sql`${raw(KEEPS_ITS_PLACE)} ${turn}`,
+  )
   const meant = roots.filter(
     ({ record }) => removal.named || stateOf(removal.table, record) !== 'trashed',
   )

@@ -209,8 +209,15 @@ async function act(
 
   await lockCascades(call, resource.table)
   const matches = new Matches(call, resource)
-  const turn = action === 'restore' ? TRUE : turnForMatches(call.db, { table: resource.table.base, alias: ROW, expected })
-  const count = await matches.find(where, action === 'forceDelete' ? 'update' : 'no key update', turn)
+  const turn =
+    action === 'restore'
+      ? TRUE
+      : turnForMatches(call.db, { table: resource.table.base, alias: ROW, expected })
+  const count = await matches.find(
+    where,
+    action === 'forceDelete' ? 'update' : 'no key update',
+    turn,
+  )
   refuseOtherCount(count, options)
   // Every row is judged before any changes, since one row's cascade may reach another.
   for await (const { rows } of matches.batches()) await AUTHORIZE[action](call, resource, rows)
