@@ -7,7 +7,7 @@ import { cascadeGraph, type Edge } from '../model/cascade-graph.js'
 import type { AnyRecord, Resource } from '../model/model.js'
 import { raw } from '../sql/sql.js'
 import type { Change } from './flush-changes.js'
-import { HandMade } from './hand-made.js'
+import { AssignedStates } from './assigned-states.js'
 import { addLinks, type LinkChange, trashLinks } from './removals/link-collections.js'
 import { refreshLoadedState } from './loaded-state.js'
 import { type Removal, trashRemoved } from './removals/removal.js'
@@ -266,8 +266,8 @@ export class Flush {
     const known = this.settlements.get(schema)
     if (known) return known
     const returns = this.requestCall && new Returns(this.requestCall)
-    const handMade = this.requestCall?.api.audit && new HandMade(this.requestCall)
-    const settlement = new Settlement(this.apis, this.removed, returns, handMade)
+    const assignedStates = this.requestCall?.api.audit && new AssignedStates(this.requestCall)
+    const settlement = new Settlement(this.apis, this.removed, returns, assignedStates)
     this.settlements.set(schema, settlement)
     return settlement
   }

@@ -11,7 +11,7 @@ import { raw, sql } from '../sql/sql.js'
 import { tableOf } from '../model/compile/compile-table.js'
 import { isManaged, loadedFromSchema, metaOf, snapshotOf, takeSnapshot } from '../orm/versions.js'
 import { hasIds } from '../sql/keys.js'
-import { forgetEntity, heldEntities } from '../orm/unit-of-work/identity-map.js'
+import { forgetEntity, managedEntities } from '../orm/unit-of-work/identity-map.js'
 
 export interface EntityGroup {
   table: Table
@@ -46,7 +46,7 @@ function loadedIn(holders: readonly EntityManager[], tables: ReadonlySet<Table>)
   const roots = new Set([...tables].filter(({ hasId }) => hasId).map(({ meta }) => meta.root))
   return new Set(
     holders
-      .flatMap(heldEntities)
+      .flatMap(managedEntities)
       .filter(
         (entity) =>
           roots.has(metaOf(entity).root) && isManaged(entity) && wrap(entity).isInitialized(),

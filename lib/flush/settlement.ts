@@ -26,7 +26,7 @@ import {
   type RowChange,
   writtenState,
 } from './flush-changes.js'
-import type { HandMade } from './hand-made.js'
+import type { AssignedStates } from './assigned-states.js'
 import { closeBans } from './lifted-bans.js'
 import {
   addParents,
@@ -70,7 +70,7 @@ export class Settlement {
     /** Present for a flush inside a request. */
     private readonly returns: Returns | undefined,
     /** Present for a flush inside a request, where there is a log. */
-    private readonly handMade: HandMade | undefined,
+    private readonly assignedStates: AssignedStates | undefined,
   ) {}
 
   /** The tables from which settling may change rows; none when there is nothing to settle. */
@@ -111,7 +111,7 @@ export class Settlement {
         if (id !== undefined && before) {
           await this.returns?.watch(call, table, id, before)
           const { trashed = false, banned } = row
-          if (trashed || banned) this.handMade?.note(table, id, { before, trashed })
+          if (trashed || banned) this.assignedStates?.note(table, id, { before, trashed })
         }
         if (before && row.banned === false && (before.banned || when === 'after writing'))
           this.unbanned.add(table, [row.change.entity])
@@ -171,7 +171,7 @@ export class Settlement {
   /** Comes before `bringBack`, so that the rows which return can take the unique values of those which go. */
   async hide(call: Call): Promise<void> {
     for (const [table, ids] of this.unmarked) await setInherited(call.db, table, ids, false)
-    await this.handMade?.log(call)
+    await this.assignedStates?.log(call)
     for (const [table, ids] of this.hiding) {
       // By the stored rows, since a hook may have taken the change back.
       const states = [...(await lockStates(call, table, ids, 'no key update'))]
@@ -184,7 +184,7 @@ export class Settlement {
       await hideDescendants(Closure.of(call.db, table, roots), tally, new Date())
       await tally.announce('trash', table, [])
       // What is logged has been announced with its entry.
-      if (this.handMade) continue
+      if (this.assignedStates) continue
       const hidden = states.filter(([, { state }]) => state !== 'live').map(([id]) => id)
       await announceRows(call, 'hidden', table, hidden)
       await announceFollowers(call, 'hidden', table, roots)

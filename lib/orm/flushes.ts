@@ -3,7 +3,7 @@ import type { EventSubscriber } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { RowWrite } from './verdicts/verdict.js'
 import { queuesOf } from './versions.js'
-import { heldEntities } from './unit-of-work/identity-map.js'
+import { managedEntities } from './unit-of-work/identity-map.js'
 
 const own = new WeakSet<object>()
 
@@ -33,7 +33,9 @@ export function hasQueuedWrites(em: EntityManager): boolean {
 /** False when a flush would write nothing, and no code of the host's would hear of it. */
 export function flushMayAct(em: EntityManager): boolean {
   const hasOwnClass = Boolean(em.config.get('entityManager'))
-  return heldEntities(em).length > 0 || hasQueuedWrites(em) || hostHearsFlushes(em) || hasOwnClass
+  return (
+    managedEntities(em).length > 0 || hasQueuedWrites(em) || hostHearsFlushes(em) || hasOwnClass
+  )
 }
 
 /** Takes back an `em.persist()`. */

@@ -12,7 +12,7 @@ import type { Registry } from '../model/registry.js'
 import { parseKey } from '../model/values/value-type.js'
 import type { Identifier } from '../protocol/documents.js'
 import { declaredOrder } from './plan/declared-order.js'
-import { heldIdsOf, type HeldLink } from './run/related/held-ids.js'
+import { heldIdsOf, type ReferringLink } from './run/related/referenced-ids.js'
 import { computedIds } from './run/related/computed-members.js'
 
 /** An id of the wrong form finds nothing. */
@@ -66,7 +66,13 @@ export function narrowed(
 
 /** Picks the targets that hold one of these source ids. */
 export function holding({ source, target, link }: Branch, ids: readonly string[]): Filter[] {
-  const { property, column, typeProperty, typeColumn, typeValue = source.type } = link as HeldLink
+  const {
+    property,
+    column,
+    typeProperty,
+    typeColumn,
+    typeValue = source.type,
+  } = link as ReferringLink
   const attribute = storedAttribute(target, property, column)
   const filters: Filter[] = [
     {

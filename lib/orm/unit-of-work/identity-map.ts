@@ -5,11 +5,11 @@ import { entityName } from '../versions.js'
 
 type Entity = Record<string, unknown>
 
-export function heldEntities(em: EntityManager): Entity[] {
+export function managedEntities(em: EntityManager): Entity[] {
   return em.getUnitOfWork(false).getIdentityMap().values()
 }
 
-export function heldEntity(
+export function managedEntity(
   em: EntityManager,
   meta: EntityMetadata,
   key: unknown,

@@ -3,7 +3,7 @@ import { Collection, Reference, wrap } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { hasQueuedWrites } from '../flushes.js'
 import { entityName, isManaged, metaOf, snapshotOf, takeSnapshot } from '../versions.js'
-import { heldEntities } from './identity-map.js'
+import { managedEntities } from './identity-map.js'
 
 type Values = Record<string, unknown>
 
@@ -31,7 +31,7 @@ export function standsAlone(em: EntityManager, entity: Values): boolean {
   }
   return (
     !hasQueuedWrites(em) &&
-    heldEntities(em).every((each) => each === entity || isBareReference(each))
+    managedEntities(em).every((each) => each === entity || isBareReference(each))
   )
 }
 

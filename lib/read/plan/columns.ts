@@ -6,7 +6,7 @@ import type { AnyRecord, Attribute, TableResource } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
 import { ROW } from '../../sql/row-alias.js'
 import { quote, raw, type Sql } from '../../sql/sql.js'
-import { heldKeyReader } from '../../model/keys/held-keys.js'
+import { keyReferenceReader } from '../../model/keys/key-references.js'
 import { hasHostType } from '../../model/values/column-types.js'
 import { digitsOfEmbedded, jsonHoldersOf } from '../../model/values/embedded-digits.js'
 import { noteExactJson } from '../../model/values/stored-values.js'
@@ -31,7 +31,7 @@ function recordColumn(table: Table, column: Column): RecordColumn {
   const prop = table.meta.properties[column.property]
   return {
     column,
-    toJs: heldKeyReader(prop, column),
+    toJs: keyReferenceReader(prop, column),
     comesAsJsonText: isPlainJson(table, column),
     embedded: prop?.kind === 'embedded' ? prop : undefined,
   }

@@ -4,7 +4,7 @@ import { type Branch, hasTable, type LoadedResource, type Resource } from '../..
 import { declared } from '../../model/registry.js'
 import type { Table } from '../../model/table.js'
 import { holding, wholeList } from '../sources.js'
-import { heldIdsOf, type HeldLink } from './related/held-ids.js'
+import { heldIdsOf, type ReferringLink } from './related/referenced-ids.js'
 import { listRecords } from './store-records.js'
 
 /** How many owners a store is asked about at a time. */
@@ -49,7 +49,7 @@ export async function ownedPage(
   // A store that overlooks the filter must not lose other people's records for it.
   const owners = new Set(ownerIds)
   const items = page.items.filter(({ record }) =>
-    heldIdsOf(link as HeldLink, record, owner).some((id) => owners.has(id)),
+    heldIdsOf(link as ReferringLink, record, owner).some((id) => owners.has(id)),
   )
   return { items, hasMore: page.hasMore }
 }

@@ -11,7 +11,7 @@ import { checksLabels } from '../../orm/enum-labels.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { raw, sql } from '../../sql/sql.js'
-import { heldEntities } from '../../orm/unit-of-work/identity-map.js'
+import { managedEntities } from '../../orm/unit-of-work/identity-map.js'
 
 /** The object that has the property, and its name there. A member of an embeddable is held by that. */
 function placeOf(entity: AnyRecord, prop: EntityProperty): [AnyRecord | undefined, string] {
@@ -99,7 +99,7 @@ export async function addArrays(
 /** The entities with those that their eager relations brought along, by class. A flush looks at them all. */
 function withEager(entities: readonly AnyRecord[], em: EntityManager): AnyRecord[][] {
   const hasEager = entities.some((entity) => metaOf(entity).relations.some(({ eager }) => eager))
-  const all = hasEager ? heldEntities(em) : entities
+  const all = hasEager ? managedEntities(em) : entities
   const byClass = new Map<EntityMetadata, AnyRecord[]>()
   for (const entity of all) {
     if (!wrap(entity).isInitialized()) continue

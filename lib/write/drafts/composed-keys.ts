@@ -8,7 +8,7 @@ import { isPolymorphic } from '../../orm/polymorphic.js'
 import { failure, JsonApiError, problem, quoted } from '../../protocol/errors.js'
 import { fieldsIn } from '../../cascade/reveal/uniqueness.js'
 import { pointerOf } from '../changes/input.js'
-import { dropFromIdentityMap, heldEntity } from '../../orm/unit-of-work/identity-map.js'
+import { dropFromIdentityMap, managedEntity } from '../../orm/unit-of-work/identity-map.js'
 
 /**
  * Completes a new entity's values from the client's id. A relation is never taken from there:
@@ -26,7 +26,7 @@ export function prepareKey(
     if (!prop.targetMeta && index in given) values[prop.name] ??= given[index]
   if (idFromKey(meta, values) === undefined) return
   // Given a key that it has loaded, `em.create` would hand back that stored entity, and the create would change it.
-  const loaded = heldEntity(em, meta, keyValuesOf(meta, values))
+  const loaded = managedEntity(em, meta, keyValuesOf(meta, values))
   if (loaded) dropFromIdentityMap(em, loaded)
 }
 

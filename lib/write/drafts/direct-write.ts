@@ -9,7 +9,7 @@ import { ormKey } from '../../model/keys/key-columns.js'
 import type { AnyRecord, TableResource } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
 import { exactJsonOf } from '../../model/values/stored-values.js'
-import { dropFromIdentityMap, heldEntities } from '../../orm/unit-of-work/identity-map.js'
+import { dropFromIdentityMap, managedEntities } from '../../orm/unit-of-work/identity-map.js'
 import { changedValues, standsAlone } from '../../orm/unit-of-work/lone-entity.js'
 import { setSnapshot, takeSnapshot } from '../../orm/versions.js'
 import { hasIds } from '../../sql/keys.js'
@@ -67,7 +67,7 @@ async function runWrite({ em, db }: Call, statement: Sql): Promise<unknown[][]> 
 
 /** With no entities left, the commit needs no flush. */
 function forgetEntities(em: EntityManager): void {
-  for (const entity of heldEntities(em)) dropFromIdentityMap(em, entity)
+  for (const entity of managedEntities(em)) dropFromIdentityMap(em, entity)
 }
 
 function isLiveAndHasKey({ meta, key, trash, ban }: Table, entity: AnyRecord): boolean {

@@ -1,5 +1,5 @@
 import type { ErrorObject } from '../../protocol/documents.js'
-import { heldIds } from '../../read/run/related/held-ids.js'
+import { referencedIds } from '../../read/run/related/referenced-ids.js'
 import type { AnyRecord, Attribute, Branch, Field } from '../../model/model.js'
 import type { Column, Link } from '../../model/table.js'
 import type { LinkChange } from '../changes/link-changes.js'
@@ -27,7 +27,7 @@ export interface Draft {
 }
 
 /** Applies the part of a change that the resource itself holds. */
-export function assignHeldKeys(
+export function assignOwnKeys(
   draft: Pick<Draft, 'entity' | 'reference'>,
   { relationship, given, removed, members }: LinkChange,
 ): void {
@@ -42,7 +42,7 @@ export function assignHeldKeys(
       const [visible = [], gone = []] = [members ?? given, removed].map((each) =>
         each.filter((member) => member.type === type).map(({ id }) => id),
       )
-      const ids = new Set([...visible, ...heldIds(branch.link, entity, type)])
+      const ids = new Set([...visible, ...referencedIds(branch.link, entity, type)])
       entity[branch.link.property] = [...ids]
         .filter((id) => !gone.includes(id))
         .map((id) => draft.reference(branch, id))

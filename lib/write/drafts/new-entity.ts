@@ -7,9 +7,9 @@ import { assignDefaults, entityName } from '../../orm/versions.js'
 import type { Proposal } from '../changes/validate.js'
 import { ormKey, whereIds } from '../../model/keys/key-columns.js'
 import { hasScalarKey } from '../../model/keys/key-values.js'
-import { withdrawFromInverses } from '../../orm/unit-of-work/held-changes.js'
+import { withdrawFromInverses } from '../../orm/unit-of-work/deferred-changes.js'
 import { prepareKey } from './composed-keys.js'
-import { heldEntity } from '../../orm/unit-of-work/identity-map.js'
+import { managedEntity } from '../../orm/unit-of-work/identity-map.js'
 import { unqueue } from '../../orm/flushes.js'
 
 export interface NewEntity {
@@ -116,7 +116,7 @@ export async function newEntity(
   else if (id !== undefined) {
     const value = ormKey(resource.table, id)
     // Given a key that it has loaded, `em.create` would hand back that stored entity.
-    const loaded = heldEntity(call.em, meta, value)
+    const loaded = managedEntity(call.em, meta, value)
     if (!loaded) values[key.property] = value
   }
   await loadRelated(call, meta, proposal)

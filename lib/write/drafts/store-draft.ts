@@ -4,7 +4,7 @@ import { failure, quoted } from '../../protocol/errors.js'
 import { type AnyStore, lockRecords, storedRecords } from '../../read/run/store-records.js'
 import type { AnyRecord, Resource } from '../../model/model.js'
 import type { Proposal } from '../changes/validate.js'
-import { assignHeldKeys, type Draft } from './draft.js'
+import { assignOwnKeys, type Draft } from './draft.js'
 
 type Stored = AnyRecord & { id: string }
 
@@ -28,7 +28,7 @@ export async function storeDraft(
     const chosen = id === undefined ? {} : { id }
     const values: AnyRecord = { ...chosen }
     for (const [{ property, key }, value] of attributes) values[property ?? key] = value
-    for (const link of links) assignHeldKeys({ entity: values, reference }, link)
+    for (const link of links) assignOwnKeys({ entity: values, reference }, link)
     return { ...(await resource.definition.factory?.({ ...call.context, values })), ...chosen }
   }
   const entity: AnyRecord = current ? structuredClone({ ...current.record }) : await build()

@@ -6,7 +6,7 @@ import { hasScalarKey } from '../../model/keys/key-values.js'
 import type { AnyRecord, LoadedResource, TableResource } from '../../model/model.js'
 import { remembered } from '../../model/remembered.js'
 import type { Table } from '../../model/table.js'
-import { heldEntities } from '../../orm/unit-of-work/identity-map.js'
+import { managedEntities } from '../../orm/unit-of-work/identity-map.js'
 import { entityName } from '../../orm/versions.js'
 import { loadEntities } from '../../read/run/entities.js'
 import { arraysOf, leaveOutUnflushable, mendTimes } from '../../read/run/unfit-values.js'
@@ -51,7 +51,7 @@ export async function storedEntity(
   const isCurrent = stateOf(table, record) === 'live'
   const hostHearsLoad = em.getEventManager().hasListeners(EventType.onLoad, table.meta)
   const mayMap =
-    isCurrent && isWholeInOneRow(table) && heldEntities(em).length === 0 && !hostHearsLoad
+    isCurrent && isWholeInOneRow(table) && managedEntities(em).length === 0 && !hostHearsLoad
   const entity = lockedRow && mayMap ? mapped(call, table, lockedRow()) : undefined
   if (entity) {
     await mendTimes(call, em, [entity])

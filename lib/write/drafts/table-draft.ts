@@ -7,13 +7,13 @@ import { filledByDatabase, insert } from './filled-columns.js'
 import { finishEntity, type NewEntity, newEntity } from './new-entity.js'
 import { updateDirectly } from './direct-write.js'
 import { storedEntity } from './stored-entity.js'
-import { holdChanges, withdrawFromInverses } from '../../orm/unit-of-work/held-changes.js'
+import { deferChanges, withdrawFromInverses } from '../../orm/unit-of-work/deferred-changes.js'
 import { noteRewrittenValues } from '../../orm/unit-of-work/rewritten-values.js'
 import { changeLinkRows } from './link-rows.js'
 import { protectTextArray } from './text-arrays.js'
 import type { Identifier } from '../../protocol/documents.js'
 import { failure } from '../../protocol/errors.js'
-import type { HeldLink } from '../../read/run/related/held-ids.js'
+import type { ReferringLink } from '../../read/run/related/referenced-ids.js'
 import {
   type AnyRecord,
   type Branch,
@@ -23,7 +23,7 @@ import {
 } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
 import { takenValues } from './taken-values.js'
-import { assignHeldKeys, type Draft } from './draft.js'
+import { assignOwnKeys, type Draft } from './draft.js'
 import { changesAnything, type LinkChange } from '../changes/link-changes.js'
 import type { Proposal } from '../changes/validate.js'
 import { refuseContradictions, refuseOtherId } from './composed-keys.js'
@@ -34,7 +34,7 @@ import { keepSentDigits, keepStoredDigits } from './exact-json.js'
 function pointerValue(
   call: Call,
   holder: Table,
-  { property, column }: HeldLink,
+  { property, column }: ReferringLink,
   target: Resource,
   id: string,
 ): unknown {
@@ -61,14 +61,14 @@ async function moveTargets(
 ): Promise<void> {
   if (ids.length === 0) return
   const holder = target as TableResource
-  const { property, typeProperty, typeValue = source.type } = link as HeldLink
+  const { property, typeProperty, typeValue = source.type } = link as ReferringLink
   // The ORM cannot update a batch of rows whose key holds a key of several columns.
   const oneByOne = holder.table.meta.getPrimaryProps().some((prop) => prop.fieldNames.length > 1)
   for (const entity of (await loadEntities(call, holder, ids)).values()) {
     entity[property] =
       sourceId === null
         ? null
-        : pointerValue(call, holder.table, link as HeldLink, source, sourceId)
+        : pointerValue(call, holder.table, link as ReferringLink, source, sourceId)
     if (typeProperty) entity[typeProperty] = sourceId === null ? null : typeValue
     refuseContradictions(holder, entity)
     if (oneByOne) await call.em.flush()
@@ -121,18 +121,18 @@ export async function tableDraft(
   const { current } = proposal
   refuseReadOnly(resource, proposal)
   const reference: Draft['reference'] = ({ link, target }, targetId) =>
-    pointerValue(call, table, link as HeldLink, target, targetId)
+    pointerValue(call, table, link as ReferringLink, target, targetId)
   const build = (): Promise<NewEntity> => {
     const keys: AnyRecord = {}
     for (const link of proposal.links.filter(changesAnything))
-      assignHeldKeys({ entity: keys, reference }, link)
+      assignOwnKeys({ entity: keys, reference }, link)
     return newEntity(call, resource, proposal, keys, id)
   }
   const made = current ? undefined : await build()
   const stored = current && (await storedEntity(call, resource, current))
   const { entity } = (stored ?? made) as { entity: AnyRecord }
   if (current) keepStoredDigits({ call, table, entity }, current.record)
-  const release = current && holdChanges(em, entity)
+  const release = current && deferChanges(em, entity)
   const assigned: string[] = []
   const storeRow = async (hostFollows: boolean): Promise<void> => {
     if (!current) return insert(call, resource, entity, { hostFollows })
@@ -175,7 +175,7 @@ export async function tableDraft(
       return written
     },
     async discard() {
-      // The changes to a stored entity simply stay held.
+      // The changes to a stored entity simply stay deferred.
       if (!current) forgetEntity(em, entity)
     },
   }

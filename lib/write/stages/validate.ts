@@ -15,7 +15,7 @@ import {
   type Proposal,
   runValidators,
 } from '../changes/validate.js'
-import { assignHeldKeys, type Draft } from '../drafts/draft.js'
+import { assignOwnKeys, type Draft } from '../drafts/draft.js'
 import { storeDraft } from '../drafts/store-draft.js'
 import { tableDraft } from '../drafts/table-draft.js'
 import { authorizeEditInTrash } from '../edits-in-trash.js'
@@ -87,7 +87,7 @@ async function applyValues(
     else if (!save) draft.assign(attribute, value)
     if (save) savers.push(() => attribute.definition.save?.(draft.entity, value, call.context))
   }
-  for (const link of links) if (changesAnything(link)) assignHeldKeys(draft, link)
+  for (const link of links) if (changesAnything(link)) assignOwnKeys(draft, link)
   savers.push(...(await setLinks(call, draft.entity, current, links)))
   draft.applied?.()
   return savers

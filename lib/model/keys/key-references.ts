@@ -6,7 +6,10 @@ import { valuesIn } from './key-columns.js'
 import { bareKey, hasScalarKey, keyObject, keyTuple } from './key-values.js'
 
 /** Makes the property's value of the stored one. */
-export function heldKeyReader(prop: EntityProperty | undefined, column: Column): Column['toJs'] {
+export function keyReferenceReader(
+  prop: EntityProperty | undefined,
+  column: Column,
+): Column['toJs'] {
   const target = prop?.targetMeta
   if (!prop || !target) return column.toJs
   const valuesOf = (stored: unknown): unknown[] =>

@@ -17,7 +17,7 @@ interface Written {
   trashed: boolean
 }
 
-export class HandMade {
+export class AssignedStates {
   private readonly rows = new Map<Table, Map<string, Written>>()
 
   /** `request` is the call that the flush runs in. */

@@ -20,29 +20,29 @@ import { subscribeOwn } from '../flushes.js'
 type Entity = Record<string, unknown>
 
 /** Makes an entity look unchanged to a flush, and returns how to undo that. */
-type Disguise = (unitOfWork: UnitOfWork) => () => void
+type HideChanges = (unitOfWork: UnitOfWork) => () => void
 
-const held = new WeakMap<object, Disguise>()
+const deferred = new WeakMap<object, HideChanges>()
 const undoing = new WeakMap<UnitOfWork, (() => void)[]>()
 
-function undoDisguises(unitOfWork: UnitOfWork): void {
+function showChangesAgain(unitOfWork: UnitOfWork): void {
   for (const undo of undoing.get(unitOfWork) ?? []) undo()
   undoing.delete(unitOfWork)
 }
 
 const subscriber: EventSubscriber = {
   beforeFlush({ uow }) {
-    undoDisguises(uow)
+    showChangesAgain(uow)
     undoing.set(
       uow,
       uow
         .getIdentityMap()
         .values()
-        .flatMap((entity) => held.get(entity)?.(uow) ?? []),
+        .flatMap((entity) => deferred.get(entity)?.(uow) ?? []),
     )
   },
   // By now the flush has decided what to write.
-  onFlush: ({ uow }) => undoDisguises(uow),
+  onFlush: ({ uow }) => showChangesAgain(uow),
 }
 
 /** The ORM adds a new entity to the loaded inverse sides of its relations, from where any flush would insert it. */
@@ -57,7 +57,7 @@ export function withdrawFromInverses(entity: Entity): void {
 }
 
 /** Keeps every change to a loaded entity out of flushes, until the returned function is called. */
-export function holdChanges(em: EntityManager, entity: Entity): () => void {
+export function deferChanges(em: EntityManager, entity: Entity): () => void {
   subscribeOwn(em, subscriber)
   const { relations } = metaOf(entity)
   const owned = relations.flatMap(({ name, kind, orphanRemoval }) =>
@@ -66,7 +66,7 @@ export function holdChanges(em: EntityManager, entity: Entity): () => void {
       : [],
   )
   const orphans: Entity[] = []
-  held.set(entity, (unitOfWork) => {
+  deferred.set(entity, (unitOfWork) => {
     const stored = snapshotOf(entity)
     const collections = relations
       .map(({ name }) => entity[name])
@@ -80,7 +80,7 @@ export function holdChanges(em: EntityManager, entity: Entity): () => void {
     }
   })
   return () => {
-    held.delete(entity)
+    deferred.delete(entity)
     for (const orphan of orphans) queuesOf(em.getUnitOfWork()).orphaned.add(orphan)
   }
 }
