@@ -55,6 +55,8 @@ for (const { colorScheme, width, otherWidths } of LOOKS) {
       await tab.pasteToken(site.tokenOf(site.users.admin))
       await tab.settled()
       for (const [name, [query, prepare]] of Object.entries(VIEWS)) {
+        // A form with unsaved changes would ask before the page is left.
+        if (await tab.button('Cancel').isVisible()) await tab.button('Cancel').click()
         await tab.open(query)
         await prepare?.(tab)
         await tab.settled()
