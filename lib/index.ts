@@ -23,8 +23,10 @@ export type { Answer } from './definition/answer.js'
 export type {
   CollectionAction,
   Hooks,
+  LinkContext,
   Policy,
   ResourceAction,
+  SaveContext,
 } from './definition/resource/behaviour-definitions.js'
 export type {
   AuditAction,

@@ -1,7 +1,6 @@
 // The end of an outermost transaction, and what became of it when the connection was lost at that moment.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { EventType, TransactionEventBroadcaster } from '@mikro-orm/core'
-import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Call } from '../access/call.js'
 import { isOutOfReach, orUnavailable } from '../database/database-errors.js'
 import { Database } from '../database/database.js'

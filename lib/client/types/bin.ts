@@ -19,6 +19,7 @@ export interface BinOptions<A> extends CallOptions {
   page?: { size?: number; after?: string; before?: string }
 }
 
-export type BinResource<A, Fields> = Shown<A, keyof A, never, Fields> & {
-  $meta: { trash: TrashMeta & BinFacts }
-}
+/** The condition makes the compiler write the type out, since a host's declaration files cannot name `A`. */
+export type BinResource<A, Fields> = [A] extends [unknown]
+  ? Shown<A, keyof A, never, Fields> & { $meta: { trash: TrashMeta & BinFacts } }
+  : never
