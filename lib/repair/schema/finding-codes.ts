@@ -89,7 +89,7 @@ export const FINDING_CODES = {
   'citus-cannot': {
     found:
       'A cascade runs over rows that Citus distributes, and no ORM filter names their tenant. Where tables that one statement needs lie on different nodes, it stops start-up.',
-    guide: 'deployment.md#citus',
+    guide: 'citus.md',
   },
   'type-value-unknown': {
     found:
