@@ -10,7 +10,7 @@ import { MikroORM } from '@mikro-orm/postgresql'
 import { defineResource } from 'fastify-jsonapi-softdelete'
 import t from 'tap'
 import { serve } from '../support/api.js'
-import { createOrm, runSql } from '../support/database.js'
+import { createOrm, hasIcu, runSql } from '../support/database.js'
 import { quiet, until } from './harness.js'
 
 const FILLERS = Array.from({ length: 9 }, (_, index) => `f${index}`)
@@ -113,7 +113,9 @@ t.test('lists of values and patterns go on matching', async (t) => {
     `truncate parcel; ${to('text')}; drop type if exists stage; insert into parcel (id, code) values (1, '${UUID}')`,
     to('uuid'),
     `${stage(UUID)}; ${to('stage')}`,
-    `${caseBlind}; alter table parcel alter code type text collate blind`,
+    ...((await hasIcu(url))
+      ? [`${caseBlind}; alter table parcel alter code type text collate blind`]
+      : []),
   ]) {
     await runSql(url, migration)
     const found: unknown[] = []

@@ -55,6 +55,11 @@ export async function postgresMajor(orm: MikroORM): Promise<number> {
   return parseInt(server_version)
 }
 
+/** Whether the server was built with ICU, which a nondeterministic collation needs. */
+export async function hasIcu(url: string): Promise<boolean> {
+  return (await runSql(url, "select from pg_collation where collprovider = 'i' limit 1")).length > 0
+}
+
 /** Lets a test file run by itself, as under a debugger. */
 async function startOwnServer(t: HasTeardown): Promise<string> {
   const { startThrowawayPostgres } = await import('./server.js')

@@ -7,7 +7,7 @@ import type { Test } from 'tap'
 import { type Family, optionsOf, settingsOf, VERDICTS } from '../../lib/orm/verdicts/table.js'
 import { findMetadata } from '../../lib/orm/versions.js'
 import { serve, type Served, type ServeOptions } from '../support/api.js'
-import { createDatabase, createOrm } from '../support/database.js'
+import { createDatabase, createOrm, hasIcu } from '../support/database.js'
 
 type Values = Record<string, any>
 
@@ -25,6 +25,7 @@ export interface OptionCase {
   name?: string
   /** The major that it needs. */
   only?: 6 | 7
+  needsIcu?: true
   /** Each one that has a table is served and compared. An entity `Thing` has the type `things`. */
   entities(): any[]
   settings?: Values | ((clientUrl: string) => Values)
@@ -319,7 +320,8 @@ export async function runCases(t: Test, cases: readonly OptionCase[]): Promise<v
   const sql = async (text: string) => [await client.query(text)].flat().at(-1)!.rows
   for (const each of cases.filter(runsHere)) {
     const title = [each.covers.join(', '), each.name].filter(Boolean).join(': ')
+    const skip = each.needsIcu && !(await hasIcu(url)) && 'this PostgreSQL has no ICU'
     if (title.includes(process.env.CASE ?? ''))
-      await t.test(title, (t) => runCase(t, url, sql, each))
+      await t.test(title, { skip }, (t) => runCase(t, url, sql, each))
   }
 }

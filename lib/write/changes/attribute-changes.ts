@@ -130,8 +130,11 @@ export async function changedAttributes(
     // Only a caller who saw the value can echo it; for another, a match would confirm a guess.
     const wasSeen = current !== undefined && shown !== undefined
     const prop = storedProperty(resource, attribute)
-    if (wasSeen && prop?.version) refuseStaleVersion(attribute, given)
-    if (!(await mayWrite(call, attribute, current))) {
+    const isWritable = await mayWrite(call, attribute, current)
+    // The row has never had a later version, so to send one is to try to write the field.
+    const isLater = typeof given === 'number' && given > Number(shown)
+    if (wasSeen && prop?.version && (isWritable || !isLater)) refuseStaleVersion(attribute, given)
+    if (!isWritable) {
       if (current || !isPlaceholder(resource, attribute, given))
         refused.push(readOnly(attribute, pointerOf(attribute)))
       continue

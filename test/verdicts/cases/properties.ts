@@ -114,6 +114,7 @@ export default [
   {
     covers: covering('columnType'),
     name: 'a nondeterministic collation',
+    needsIcu: true,
     entities: () => [thing({ title: { ...TEXT, columnType: 'text' }, note: TEXT })],
     schemaSql: `create collation blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
       alter table thing alter title type text collate blind`,
