@@ -112,7 +112,14 @@ export const Post: EntitySchema<Post> = new EntitySchema<Post>({
     createdAt,
     updatedAt: { ...createdAt, onUpdate: () => new Date() },
     author: { ...toOne, entity: () => User },
-    tags: { kind: 'm:n', entity: () => Tag, inversedBy: 'posts', owner: true },
+    tags: {
+      kind: 'm:n',
+      entity: () => Tag,
+      inversedBy: 'posts',
+      owner: true,
+      joinColumn: 'post_id',
+      inverseJoinColumn: 'tag_id',
+    },
     comments: { kind: '1:m', entity: () => Comment, mappedBy: 'post' },
     reviews: { kind: '1:m', entity: () => Review, mappedBy: 'post' },
   },
@@ -159,7 +166,13 @@ export const List: EntitySchema<List> = new EntitySchema<List>({
     id,
     name: { type: 'string', length: 200 },
     author: { ...toOne, entity: () => User },
-    posts: { kind: 'm:n', entity: () => Post, owner: true },
+    posts: {
+      kind: 'm:n',
+      entity: () => Post,
+      owner: true,
+      joinColumn: 'list_id',
+      inverseJoinColumn: 'post_id',
+    },
   },
 })
 softDeletable(List, { boolean: true, parents: ['author'] })

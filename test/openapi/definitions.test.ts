@@ -250,7 +250,7 @@ for (const [version, nullableDate] of Object.entries({
       Object.keys(document.paths).sort(),
       paths.map((path) => path.slice('/api'.length)).sort(),
     )
-    t.strictSame(document.components.schemas.Links, own)
+    t.equal(JSON.stringify(document.components.schemas.Links), JSON.stringify(own))
     t.strictSame(await lint(document, { ...UNLICENSED, 'no-ambiguous-paths': 'off' }), [
       'no-unused-components: Component: "Links" is never used. #/components/schemas/Links',
     ])

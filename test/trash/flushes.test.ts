@@ -15,13 +15,15 @@ import {
 } from './support.js'
 
 // Clubs hold members, who write essays. Essays are in a schema for each tenant, and so are their remarks.
+/** MikroORM 7.0 would name these after the tables. */
+const PIVOT = { joinColumn: 'club_id', inverseJoinColumn: 'member_id' }
 const SHARED = { schema: 'public' }
 const Club = entity(
   'Club',
   {
     members: toMany(() => Member, 'club'),
-    guests: { kind: 'm:n', entity: () => Member, owner: true, inversedBy: 'visits' },
-    board: { kind: 'm:n', entity: () => Member, owner: true, fixedOrder: true },
+    guests: { kind: 'm:n', entity: () => Member, owner: true, inversedBy: 'visits', ...PIVOT },
+    board: { kind: 'm:n', entity: () => Member, owner: true, fixedOrder: true, ...PIVOT },
   },
   SHARED,
 )

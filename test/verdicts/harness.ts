@@ -26,6 +26,8 @@ export interface OptionCase {
   /** The major that it needs. */
   only?: 6 | 7
   needsIcu?: true
+  /** Why it cannot run on the installed version. */
+  skip?: string | false
   /** Each one that has a table is served and compared. An entity `Thing` has the type `things`. */
   entities(): any[]
   settings?: Values | ((clientUrl: string) => Values)
@@ -320,7 +322,8 @@ export async function runCases(t: Test, cases: readonly OptionCase[]): Promise<v
   const sql = async (text: string) => [await client.query(text)].flat().at(-1)!.rows
   for (const each of cases.filter(runsHere)) {
     const title = [each.covers.join(', '), each.name].filter(Boolean).join(': ')
-    const skip = each.needsIcu && !(await hasIcu(url)) && 'this PostgreSQL has no ICU'
+    const lacksIcu = each.needsIcu && !(await hasIcu(url))
+    const skip = lacksIcu ? 'this PostgreSQL has no ICU' : each.skip
     if (title.includes(process.env.CASE ?? ''))
       await t.test(title, { skip }, (t) => runCase(t, url, sql, each))
   }

@@ -5,9 +5,9 @@ import { objectionsTo } from '../../lib/orm/verdicts/judge.js'
 import { VERDICTS } from '../../lib/orm/verdicts/table.js'
 import { allMetadata } from '../../lib/orm/versions.js'
 import { createOrm } from '../support/database.js'
-import { type OptionCase, runsHere } from './harness.js'
+import { MAJOR, type OptionCase, runsHere } from './harness.js'
 import { PAGE, renderPage } from './page.js'
-import { entity } from './things.js'
+import { entity, IS_7_2 } from './things.js'
 
 const files = readdirSync(new URL('cases', import.meta.url))
 const cases: OptionCase[] = []
@@ -17,7 +17,9 @@ const verdicts = Object.entries(VERDICTS).flatMap(([family, byName]) =>
   Object.entries(byName).map(([name, verdict]) => ({ option: `${family}.${name}`, ...verdict })),
 )
 
-t.test('each honoured option has a case on this major', async (t) => {
+const skip = MAJOR === 7 && !IS_7_2 && 'this version lacks some options of its major'
+
+t.test('each honoured option has a case on this major', { skip }, async (t) => {
   const covered = new Set(cases.filter(runsHere).flatMap(({ covers }) => covers))
   const honoured = verdicts.filter((each) => each.kind === 'honoured' && runsHere(each))
   t.strictSame(

@@ -239,6 +239,7 @@ export default [
   {
     covers: covering('through'),
     only: 7,
+    skip: !IS_7_2 && 'this version has no `through`',
     entities: model((to) => ({
       Thing: {
         best: toOne(to('Tag'), {
