@@ -1,5 +1,6 @@
 import { EntitySchema } from '@mikro-orm/core'
 import { ID, type OptionCase } from '../harness.js'
+import { IS_7_2 } from '../things.js'
 
 const covering = (names: string) => names.split(' ').map((name) => `property.${name}`)
 const TEXT = { type: 'string', nullable: true }
