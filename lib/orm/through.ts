@@ -78,7 +78,8 @@ export function openThrough(
   platform: Platform,
   write: (prop: EntityProperty) => string,
 ): OpenFormula {
-  const gap = raw((alias) => `${GAP} ${alias} ${GAP}`) as object
+  // As a key with no values it is a whole condition. Alone inside `$and`, it would be compared with the primary key.
+  const gap = { [raw((alias) => `${GAP} ${alias} ${GAP}`) as string]: [] }
   // The ORM makes the alias of the name, and this one needs no quotes.
   const named = { ...prop, name: 'link' }
   const [before = '', alias = '', after] = write(narrowedThrough(named, gap, platform)).split(GAP)
