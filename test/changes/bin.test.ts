@@ -175,7 +175,7 @@ t.test('a row is found by its project and its trasher behind many newer ones', a
 t.test('a page by purge time reads no more of a large trash than of a small one', async (t) => {
   const start = Date.now()
   const inDays = (days: number) => new Date(start + days * DAY)
-  // Issue 1 goes with its project in 2 days. The others are due in 20 to 30 days, by their own retention.
+  // The first issue goes with its project in 2 days. The others are due in 20 to 30 days, by their own retention.
   await sql(`create index by_time on issues (deleted_at, id) where deleted_at is not null and deleted_by_cascade is not true;
     update projects set deleted_at = now() - interval '8 days' where id = 1;
     update issues set deleted_at = now() - interval '7 days', deleted_by_cascade = (id = 2) where project_id = 1;
