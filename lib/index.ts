@@ -1,6 +1,8 @@
 export { jsonapi, jsonapi as default } from './plugin.js'
 export { defineResource, defineStoreResource } from './definition/resource/definition.js'
-export { bannable, softDeletable, uniqueAmongLive } from './definition/entity-helpers.js'
+export { bannable } from './definition/bannable.js'
+export { softDeletable } from './definition/soft-deletable.js'
+export { uniqueAmongLive } from './definition/unique-among-live.js'
 export { isTrashed, onlyTrashed, withTrashed } from './definition/trash-queries.js'
 export { defineAuditEntity } from './log/audit-entity.js'
 export { respond } from './definition/answer.js'
@@ -20,57 +22,39 @@ export type {
 } from './protocol/documents.js'
 export type { PageStrategy } from './protocol/pagination.js'
 export type { Answer } from './definition/answer.js'
+export type { CollectionAction, ResourceAction } from './definition/resource/actions.js'
+export type { Hooks, LinkContext, SaveContext } from './definition/resource/hooks.js'
+export type { Policy } from './definition/resource/policy.js'
+export type { AuditAction, AuditEntry, LoggedEntry } from './definition/audit-entry.js'
 export type {
-  CollectionAction,
-  Hooks,
-  LinkContext,
-  Policy,
-  ResourceAction,
-  SaveContext,
-} from './definition/resource/behaviour-definitions.js'
-export type {
-  AuditAction,
-  AuditEntry,
   Ban,
   ChangeResult,
-  Context,
-  Counts,
   DeletePreview,
-  JobContext,
-  JsonApiUser,
-  LoggedEntry,
-  Operations,
   PurgeResult,
-  RecordContext,
   RestoreResult,
-  Row,
   TrashService,
-  Undoing,
-} from './definition/context.js'
+} from './definition/trash-service.js'
+export type { Context, JobContext, JsonApiUser, RecordContext } from './definition/context.js'
+export type { Counts, Row } from './definition/basic-types.js'
+export type { Operations, Undoing, UndoResult } from './definition/operations.js'
 export type {
   BinResult,
   ChangedRows,
   ChangeEntry,
   Matching,
   MatchingResult,
-  UndoResult,
 } from './definition/changes.js'
 export type { ResourceDefinition } from './definition/resource/definition.js'
+export type { AttributeDefinition } from './definition/resource/attributes.js'
 export type {
-  AttributeDefinition,
   RelationshipContext,
   RelationshipDefinition,
-  Values,
-  WriteContext,
-} from './definition/resource/field-definitions.js'
+} from './definition/resource/relationships.js'
+export type { Values, WriteContext } from './definition/resource/callbacks.js'
 export type { LockWaitEvent, OperationEvent, RetryEvent } from './definition/metrics.js'
 export type { JsonApiOptions } from './definition/options.js'
 export type { Outlined } from './definition/resource/outline.js'
 export type { AnonymizePreview, FieldChange, HistoryEntry } from './definition/privacy.js'
-export type {
-  CheckResult,
-  JobService,
-  RepairResult,
-  SafeDeleteResult,
-} from './definition/repair.js'
+export type { CheckResult, RepairResult } from './definition/repair.js'
+export type { JobService, SafeDeleteResult } from './definition/job-service.js'
 export type { Store, StoreQuery } from './definition/resource/store.js'

@@ -4,7 +4,7 @@ import { allows } from './visibility.js'
 import type { ErrorSource } from '../protocol/documents.js'
 import { JsonApiError, problem } from '../protocol/errors.js'
 import type { Context } from '../definition/context.js'
-import type { Rule } from '../definition/resource/field-definitions.js'
+import type { Rule } from '../definition/resource/callbacks.js'
 
 export function challenge(api: Api): string {
   return api.options.auth?.challenge ?? 'Bearer'

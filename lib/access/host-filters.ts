@@ -1,6 +1,6 @@
 // The host's own MikroORM filters, such as a tenant's. They hold as they do in `em.find`, and nothing lifts them.
 import type { EntityProperty } from '@mikro-orm/core'
-import { TRASH_FILTER } from '../definition/entity-helpers.js'
+import { TRASH_FILTER } from '../definition/soft-deletable.js'
 import { tableOf } from '../model/compile/compile-table.js'
 import type { Table } from '../model/table.js'
 import { activeFilters, isStrictFilter, mayHaveFilters } from '../orm/versions.js'

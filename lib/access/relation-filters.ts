@@ -1,5 +1,5 @@
 // A relation of the ORM may switch filters on for its own members, with its `filters` option.
-import { TRASH_FILTER } from '../definition/entity-helpers.js'
+import { TRASH_FILTER } from '../definition/soft-deletable.js'
 import type { Branch, Relationship } from '../model/model.js'
 import { activeFilters } from '../orm/versions.js'
 import { ALWAYS, type Condition } from '../sql/sql.js'

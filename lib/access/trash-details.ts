@@ -1,5 +1,5 @@
 // Who trashed a row, and why. The host can keep both from a caller who does see the row in the trash.
-import type { Awaitable } from '../definition/context.js'
+import type { Awaitable } from '../definition/basic-types.js'
 import type { Resource } from '../model/model.js'
 import type { Call } from './call.js'
 import { allows } from './visibility.js'

@@ -1,10 +1,11 @@
 // The one visibility rule. Every read, and every look-up before a write, takes its condition from here.
-import type { Awaitable, Context } from '../definition/context.js'
+import type { Awaitable } from '../definition/basic-types.js'
+import type { Context } from '../definition/context.js'
 import { cascadeGraph, reachAgainst } from '../model/cascade-graph.js'
 import type { Field, AnyRecord, Relationship, Resource, TableResource } from '../model/model.js'
 import { hasTable } from '../model/model.js'
 import { isOpen } from '../model/projection.js'
-import type { Rule } from '../definition/resource/field-definitions.js'
+import type { Rule } from '../definition/resource/callbacks.js'
 import type { Trashed } from '../model/query.js'
 import type { Table } from '../model/table.js'
 import type { Call } from './call.js'

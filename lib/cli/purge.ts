@@ -1,4 +1,4 @@
-import type { PurgeResult } from '../definition/context.js'
+import type { PurgeResult } from '../definition/trash-service.js'
 import type { RegisteredApi } from '../plugin.js'
 import { retainedResources } from '../cascade/retention.js'
 import {

@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline/promises'
-import type { Counts } from '../definition/context.js'
+import type { Counts } from '../definition/basic-types.js'
 
 const CLEAR_LINE = '\r\x1b[2K'
 

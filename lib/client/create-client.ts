@@ -1,4 +1,4 @@
-import type { UndoResult } from '../definition/changes.js'
+import type { UndoResult } from '../definition/operations.js'
 import type { Inferred } from '../definition/resource/outline.js'
 import type { MemberCase } from '../protocol/member-names.js'
 import type { Operation } from './request-documents.js'

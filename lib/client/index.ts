@@ -6,8 +6,10 @@ export type { Result } from './transport.js'
 export type { FilterOf, ResourceOf } from './types/helpers.js'
 
 // What results are made of. A host's declaration files must be able to name these.
-export type { BinFacts, MatchingResult, UndoResult } from '../definition/changes.js'
-export type { Counts, DeletePreview, PurgeResult, RestoreResult } from '../definition/context.js'
+export type { BinFacts, MatchingResult } from '../definition/changes.js'
+export type { UndoResult } from '../definition/operations.js'
+export type { Counts } from '../definition/basic-types.js'
+export type { DeletePreview, PurgeResult, RestoreResult } from '../definition/trash-service.js'
 export type {
   Document,
   ErrorObject,

@@ -1,5 +1,6 @@
 import { DefinitionError } from '../definition/definition-error.js'
-import { banStorage, isBooleanTrash, trashStorage } from '../definition/entity-helpers.js'
+import { banStorage } from '../definition/bannable.js'
+import { isBooleanTrash, trashStorage } from '../definition/soft-deletable.js'
 import { addIndex, lineage, metadataOf, requireTable } from '../definition/entity-metadata.js'
 import { AUDIT_PROPERTIES, isMadeWithChanges } from '../log/audit-entity.js'
 

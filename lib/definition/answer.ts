@@ -1,5 +1,5 @@
 import type { Document, DocumentJson, Links, Meta } from '../protocol/documents.js'
-import type { Id, ResourceRef } from './context.js'
+import type { Id, ResourceRef } from './basic-types.js'
 
 export interface AnswerOptions {
   /**

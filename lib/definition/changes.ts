@@ -1,9 +1,9 @@
 // What a host sees of changes and their undoing.
 import type { Identifier } from '../protocol/documents.js'
-import type { ChangeResult, Counts, JobContext, RestoreResult, TrashOptions } from './context.js'
+import type { ChangeResult, RestoreResult, TrashOptions } from './trash-service.js'
+import type { Counts } from './basic-types.js'
+import type { JobContext } from './context.js'
 import type { HistoryEntry } from './privacy.js'
-
-export type { SkipReason, UndoResult } from './context.js'
 
 /** An entry of a log that was made with `undo: true`. */
 export interface ChangeEntry extends Omit<HistoryEntry, 'action'> {

@@ -1,7 +1,8 @@
 // What the plugin publishes on node:diagnostics_channel. With no subscriber, nothing is built.
 import { type Channel, channel } from 'node:diagnostics_channel'
 import type { FastifyRequest } from 'fastify'
-import type { AuditAction, Counts } from './context.js'
+import type { AuditAction } from './audit-entry.js'
+import type { Counts } from './basic-types.js'
 
 /**
  * The names of the channels.

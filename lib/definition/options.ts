@@ -7,16 +7,10 @@ import type { Limits } from '../protocol/limits.js'
 import type { MemberCase } from '../protocol/member-names.js'
 import type { ChangedRows, ChangeEntry } from './changes.js'
 import type { Answer } from './answer.js'
-import type {
-  AuditEntry,
-  Awaitable,
-  Context,
-  Id,
-  JsonApiUser,
-  LoggedEntry,
-  PurgeOptions,
-  ResourceRef,
-} from './context.js'
+import type { AuditEntry, LoggedEntry } from './audit-entry.js'
+import type { Awaitable, Id, ResourceRef } from './basic-types.js'
+import type { Context, JsonApiUser } from './context.js'
+import type { PurgeOptions } from './trash-service.js'
 import type { ResourceDefinition, RouteOptions } from './resource/definition.js'
 import type { AuditLogOptions, HistoryEntry } from './privacy.js'
 

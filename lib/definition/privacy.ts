@@ -1,5 +1,7 @@
 // What a host declares about personal data, and what the audit log keeps of it.
-import type { AuditAction, Awaitable, Counts, JobContext, LoggedEntry, Row } from './context.js'
+import type { AuditAction, LoggedEntry } from './audit-entry.js'
+import type { Awaitable, Counts, Row } from './basic-types.js'
+import type { JobContext } from './context.js'
 
 /**
  * What replaces each personal property: a value, or a function of the row as it was.

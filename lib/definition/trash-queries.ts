@@ -7,7 +7,7 @@ import {
   wrap,
 } from '@mikro-orm/core'
 import { DefinitionError } from './definition-error.js'
-import { isBooleanTrash, TRASH_FILTER, type TrashStorage, trashStorage } from './entity-helpers.js'
+import { isBooleanTrash, TRASH_FILTER, type TrashStorage, trashStorage } from './soft-deletable.js'
 import { lineage, metadataOf } from './entity-metadata.js'
 import { metaOf } from '../orm/versions.js'
 

@@ -7,10 +7,7 @@ import { type Lock, NO_RELATED } from '../model/query.js'
 import { lockIfAllowed } from '../write/locking.js'
 import { checkPrecondition } from '../read/render/version.js'
 import { Answer, respond } from '../definition/answer.js'
-import type {
-  CollectionAction,
-  ResourceAction,
-} from '../definition/resource/behaviour-definitions.js'
+import type { CollectionAction, ResourceAction } from '../definition/resource/actions.js'
 import { checkKeys, DefinitionError } from '../definition/definition-error.js'
 import { type AnyRecord, hasTable, type LoadedResource, type Resource } from '../model/model.js'
 import { declaredValidator, valueErrors } from '../model/values/validation.js'

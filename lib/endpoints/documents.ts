@@ -1,5 +1,5 @@
 import { Answer, type AnswerOptions } from '../definition/answer.js'
-import type { Awaitable } from '../definition/context.js'
+import type { Awaitable } from '../definition/basic-types.js'
 import type { LoadedResource, Resource } from '../model/model.js'
 import type { Selection, Trashed } from '../model/query.js'
 import type { DocumentJson, Links } from '../protocol/documents.js'

@@ -9,7 +9,8 @@ import {
   offersRelationship,
   STANDARD_ENDPOINTS,
 } from '../model/operations.js'
-import type { Handler, RelationshipEndpoint } from '../definition/resource/field-definitions.js'
+import type { Handler } from '../definition/resource/callbacks.js'
+import type { RelationshipEndpoint } from '../definition/resource/relationships.js'
 import type { Relationship, Resource, TableResource } from '../model/model.js'
 import { runBatch } from './writes/atomic.js'
 import { type Action, customAction } from './custom-action.js'

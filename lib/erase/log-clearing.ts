@@ -1,7 +1,7 @@
 // Takes reasons and values out of the log. Who did what when, the counts and the names of changed fields stay.
 import type { Call } from '../access/call.js'
 import { addCounts, typeOf } from '../cascade/tally.js'
-import type { Counts } from '../definition/context.js'
+import type { Counts } from '../definition/basic-types.js'
 import type { Table } from '../model/table.js'
 import { equalsId } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'

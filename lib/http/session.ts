@@ -2,7 +2,7 @@ import type { FastifyRequest, preHandlerHookHandler } from 'fastify'
 import { guestFor, identify, type Identity, isPlainlyGuest } from './authenticate.js'
 import type { Api } from '../access/call.js'
 import { LazyManager, type Manager } from '../database/lazy-manager.js'
-import type { Awaitable } from '../definition/context.js'
+import type { Awaitable } from '../definition/basic-types.js'
 import { blankFork } from '../orm/versions.js'
 import { inOwnContext } from '../orm/context.js'
 

@@ -1,7 +1,8 @@
 import { BigIntType, type EntityMetadata, EntitySchema } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { ChangeEntry } from '../definition/changes.js'
-import type { AuditEntry, Id, LoggedEntry } from '../definition/context.js'
+import type { AuditEntry, LoggedEntry } from '../definition/audit-entry.js'
+import type { Id } from '../definition/basic-types.js'
 import { DefinitionError } from '../definition/definition-error.js'
 import type { HistoryEntry } from '../definition/privacy.js'
 

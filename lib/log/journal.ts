@@ -1,5 +1,7 @@
 import type { Call } from '../access/call.js'
-import type { AuditAction, AuditEntry, Counts, TrashOptions } from '../definition/context.js'
+import type { AuditAction, AuditEntry } from '../definition/audit-entry.js'
+import type { Counts } from '../definition/basic-types.js'
+import type { TrashOptions } from '../definition/trash-service.js'
 import type { AnyDefinition, AnyRecord } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { prepareEntries, writeAudit } from './audit.js'

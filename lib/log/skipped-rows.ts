@@ -1,5 +1,5 @@
 import { Call } from '../access/call.js'
-import type { TrashOptions } from '../definition/context.js'
+import type { TrashOptions } from '../definition/trash-service.js'
 import type { LeftRows } from '../cascade/reveal/revealing.js'
 import { typeOf } from '../cascade/tally.js'
 import { journalled } from './journal.js'

@@ -1,6 +1,6 @@
 // Which entries of the log are about a table's rows.
 import type { Call } from '../access/call.js'
-import type { LoggedEntry } from '../definition/context.js'
+import type { LoggedEntry } from '../definition/audit-entry.js'
 import type { Resource } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { and, raw, sql, type Sql, TRUE } from '../sql/sql.js'

@@ -1,5 +1,5 @@
 // What an account's record says of its ban. One whose time is up binds nobody, though it hides content until it is lifted.
-import type { Ban } from '../definition/context.js'
+import type { Ban } from '../definition/trash-service.js'
 import type { AnyRecord } from './model.js'
 import type { Table } from './table.js'
 

@@ -3,20 +3,18 @@ import type { Identifier } from '../protocol/documents.js'
 import type { PageStrategy } from '../protocol/pagination.js'
 import type {
   EntityResourceDefinition,
-  FilterDefinition,
-  SortSql,
   SoftDeleteDefinition,
 } from '../definition/resource/definition.js'
-import type {
-  AttributeDefinition,
-  RelationshipDefinition,
-} from '../definition/resource/field-definitions.js'
+import type { FilterDefinition, SortSql } from '../definition/resource/lists.js'
+import type { AttributeDefinition } from '../definition/resource/attributes.js'
+import type { RelationshipDefinition } from '../definition/resource/relationships.js'
 import type { OwnerDefinition } from '../definition/privacy.js'
 import type { Store } from '../definition/resource/store.js'
 import type { Column, Link, Table } from './table.js'
 import type { Validator } from './values/validation.js'
 import type { ValueType } from './values/value-type.js'
-import type { Awaitable, Context } from '../definition/context.js'
+import type { Awaitable } from '../definition/basic-types.js'
+import type { Context } from '../definition/context.js'
 import type { ValueKeys } from './values/value-keys.js'
 
 /** A plain row, an entity or a store's record, with the host's own type erased. */

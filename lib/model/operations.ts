@@ -1,8 +1,8 @@
 // The one table of what can be done to a resource. The routes, OpenAPI, the start-up checks,
 // `withActions` and the console all read it.
-import type { Policy } from '../definition/resource/behaviour-definitions.js'
+import type { Policy } from '../definition/resource/policy.js'
 import type { BuiltInAction, StandardEndpoint } from '../definition/resource/definition.js'
-import type { RelationshipEndpoint } from '../definition/resource/field-definitions.js'
+import type { RelationshipEndpoint } from '../definition/resource/relationships.js'
 import type { AnyRecord, Relationship, Resource } from './model.js'
 
 export type OperationName = StandardEndpoint | BuiltInAction

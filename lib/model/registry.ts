@@ -6,8 +6,9 @@ import {
   compileResource,
   type CompileSettings,
 } from './compile/compile-resource.js'
-import type { ResourceRef } from '../definition/context.js'
-import type { ResourceDefinition, SortDefinition } from '../definition/resource/definition.js'
+import type { ResourceRef } from '../definition/basic-types.js'
+import type { ResourceDefinition } from '../definition/resource/definition.js'
+import type { SortDefinition } from '../definition/resource/lists.js'
 import { DefinitionError } from '../definition/definition-error.js'
 import type {
   AnyDefinition,

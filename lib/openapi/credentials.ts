@@ -1,7 +1,7 @@
 // Which routes a guest can use. A policy is code, so only a rule that is `true` is known to admit one.
 import type { Route } from '../endpoints/routes.js'
-import type { Policy } from '../definition/resource/behaviour-definitions.js'
-import type { RelationshipEndpoint } from '../definition/resource/field-definitions.js'
+import type { Policy } from '../definition/resource/policy.js'
+import type { RelationshipEndpoint } from '../definition/resource/relationships.js'
 import type { AnyRecord, Relationship, Resource } from '../model/model.js'
 import { type OperationName, OPERATIONS, ruleOf } from '../model/operations.js'
 import { isSafeMethod } from '../protocol/headers/methods.js'

@@ -2,7 +2,7 @@
 import { ALL_PAGES } from '../protocol/pagination.js'
 import { linksToAll } from '../read/plan/view.js'
 import type { StandardEndpoint } from '../definition/resource/definition.js'
-import type { RelationshipEndpoint } from '../definition/resource/field-definitions.js'
+import type { RelationshipEndpoint } from '../definition/resource/relationships.js'
 import type { Relationship, Resource } from '../model/model.js'
 import type { Components, Json } from './components.js'
 import {

@@ -4,7 +4,7 @@ import { fieldAccess, resourcesOf, visible, visibleInTable } from '../access/vis
 import { Closure } from '../cascade/closure.js'
 import { unmeasured } from '../cascade/state.js'
 import { addCounts, typeOf } from '../cascade/tally.js'
-import type { Counts } from '../definition/context.js'
+import type { Counts } from '../definition/basic-types.js'
 import type { AnonymizePreview } from '../definition/privacy.js'
 import { type Cleared, clearsOnErasure } from '../erase/log-clearing.js'
 import { countSeen } from '../erase/owned-records.js'

@@ -1,7 +1,8 @@
 // The one implementation of anonymizing. Callers have locked the rows and checked policies.
 import { ScalarReference } from '@mikro-orm/core'
 import type { Call } from '../access/call.js'
-import type { Counts, TrashOptions } from '../definition/context.js'
+import type { Counts } from '../definition/basic-types.js'
+import type { TrashOptions } from '../definition/trash-service.js'
 import type { AnyRecord, LoadedResource, TableResource } from '../model/model.js'
 import type { Table } from '../model/table.js'
 import { loadFresh } from '../orm/fresh-loads.js'

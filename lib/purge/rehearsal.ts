@@ -1,6 +1,6 @@
 import type { Call } from '../access/call.js'
 import { qualified } from '../database/catalog/foreign-keys.js'
-import type { Counts } from '../definition/context.js'
+import type { Counts } from '../definition/basic-types.js'
 import {
   allOf,
   ALWAYS,

@@ -1,7 +1,7 @@
 // The dry run of a repair, which reads and never locks.
 import type { Call } from '../access/call.js'
 import { loadCatalog } from '../database/catalog/catalog.js'
-import type { Counts } from '../definition/context.js'
+import type { Counts } from '../definition/basic-types.js'
 import type { Findings, RepairResult } from '../definition/repair.js'
 import type { Table } from '../model/table.js'
 import { JsonApiError } from '../protocol/errors.js'

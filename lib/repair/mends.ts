@@ -1,6 +1,7 @@
 // The three ways in which a repair changes rows. Each is one transaction's work, and leaves its rows true to the rule.
 import type { Call } from '../access/call.js'
-import type { Counts, TrashOptions } from '../definition/context.js'
+import type { Counts } from '../definition/basic-types.js'
+import type { TrashOptions } from '../definition/trash-service.js'
 import type { RepairResult } from '../definition/repair.js'
 import type { Table } from '../model/table.js'
 import { ROW } from '../sql/row-alias.js'

@@ -1,7 +1,7 @@
 import type { RequiredEntityData } from '@mikro-orm/core'
 import { registrationOf } from '../http/decorator.js'
 import { entityName } from '../orm/versions.js'
-import type { ResourceRef } from '../definition/context.js'
+import type { ResourceRef } from '../definition/basic-types.js'
 import type { TestClient } from './client.js'
 
 /**

@@ -1,5 +1,5 @@
 import type { ResourceObject } from '../protocol/documents.js'
-import type { Id } from '../definition/context.js'
+import type { Id } from '../definition/basic-types.js'
 import { encode } from '../model/values/value-type.js'
 import type { Fields, LinkageInput, TestResponse } from './client.js'
 import { reporter, type Tap } from './report.js'

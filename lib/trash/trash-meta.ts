@@ -9,7 +9,7 @@ import { firstTrashings } from '../log/trashings.js'
 import { hidingParents } from '../cascade/hiding-parents.js'
 import { purgeTime } from '../cascade/retention.js'
 import { stateOf } from '../cascade/state.js'
-import type { Ban } from '../definition/context.js'
+import type { Ban } from '../definition/trash-service.js'
 import { storedBan } from '../model/bans.js'
 import { parentsPurgeTimes } from '../erase/purge-day.js'
 

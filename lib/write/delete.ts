@@ -11,8 +11,8 @@ import {
   type Resource,
   type TableResource,
 } from '../model/model.js'
-import type { TrashOptions } from '../definition/context.js'
-import type { SafeDeleteResult } from '../definition/repair.js'
+import type { TrashOptions } from '../definition/trash-service.js'
+import type { SafeDeleteResult } from '../definition/job-service.js'
 import type { IdentifierInput } from '../protocol/request-document.js'
 import { addCounts } from '../cascade/tally.js'
 import { ruleOf } from '../model/operations.js'

@@ -2,13 +2,8 @@ import { Call } from '../access/call.js'
 import { ambientManager } from '../database/transaction.js'
 import { inTurn, joiningCall } from '../transactions/joining.js'
 import { checkKeys, DefinitionError } from '../definition/definition-error.js'
-import type {
-  CheckResult,
-  JobService,
-  RepairOptions,
-  RepairResult,
-  SafeDeleteResult,
-} from '../definition/repair.js'
+import type { CheckResult, RepairOptions, RepairResult } from '../definition/repair.js'
+import type { JobService, SafeDeleteResult } from '../definition/job-service.js'
 import { refreshLoadedState } from '../flush/loaded-state.js'
 import type { BinFacts, BinResult, Matching, MatchingOptions } from '../definition/changes.js'
 import { parseQueryString } from '../protocol/query-string.js'
@@ -27,10 +22,9 @@ import type {
   AccountOptions,
   Ban,
   ChangeResult,
-  Id,
-  ResourceRef,
   TrashOptions,
-} from '../definition/context.js'
+} from '../definition/trash-service.js'
+import type { Id, ResourceRef } from '../definition/basic-types.js'
 import { hasExpired, runningBan, storedBan } from '../model/bans.js'
 import { hasTable, type LoadedResource } from '../model/model.js'
 import { NO_RELATED } from '../model/query.js'

@@ -14,17 +14,13 @@ import type {
   BanOptions,
   ChangeResult,
   DeletePreview,
-  FieldsInput,
-  Id,
-  Operations,
   PurgeOptions,
   PurgeResult,
-  ResourceRef,
   RestoreResult,
-  Row,
   TrashOptions,
-  UndoResult,
-} from '../definition/context.js'
+} from '../definition/trash-service.js'
+import type { FieldsInput, Operations, UndoResult } from '../definition/operations.js'
+import type { Id, ResourceRef, Row } from '../definition/basic-types.js'
 import { DefinitionError } from '../definition/definition-error.js'
 import type { Resource, TableResource } from '../model/model.js'
 import { NO_RELATED } from '../model/query.js'

@@ -1,6 +1,7 @@
 import type { Call } from '../../access/call.js'
 import { type DatabaseError, sqlState } from '../../database/database-errors.js'
-import type { Counts, RestoreResult } from '../../definition/context.js'
+import type { Counts } from '../../definition/basic-types.js'
+import type { RestoreResult } from '../../definition/trash-service.js'
 import type { Table } from '../../model/table.js'
 import { searchFrom } from '../../sql/ancestors.js'
 import { ROW } from '../../sql/row-alias.js'

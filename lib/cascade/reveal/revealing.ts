@@ -1,5 +1,5 @@
 import type { Call } from '../../access/call.js'
-import type { RestoreResult } from '../../definition/context.js'
+import type { RestoreResult } from '../../definition/trash-service.js'
 import type { Table } from '../../model/table.js'
 import type { Tally } from '../tally.js'
 

@@ -11,7 +11,7 @@ import { dialectOf, existingResources, type Outcome, writeSource } from './folde
 import { helperCalls } from './source/helper-calls.js'
 import { readStoredNames } from './planning/named-keys.js'
 import { existingTrashColumn } from './planning/trash-columns.js'
-import { trashStorage } from '../../definition/entity-helpers.js'
+import { trashStorage } from '../../definition/soft-deletable.js'
 import { Variables, wordsOf } from './planning/names.js'
 import type { Listed } from './planning/plan.js'
 import { describeReport, type Report } from './report.js'

@@ -1,6 +1,7 @@
 // The client's methods. `A` is the `Api`, and `T` a resource's type.
 import type { MatchingResult } from '../../definition/changes.js'
-import type { Counts, DeletePreview, PurgeResult, RestoreResult } from '../../definition/context.js'
+import type { Counts } from '../../definition/basic-types.js'
+import type { DeletePreview, PurgeResult, RestoreResult } from '../../definition/trash-service.js'
 import type { Id } from '../request-documents.js'
 import type { CallOptions, Precondition, Result } from '../transport.js'
 import type { ActionInput, AnswerData, AnswerMeta, AnswerType } from './actions.js'

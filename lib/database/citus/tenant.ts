@@ -4,7 +4,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { EntityMetadata } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import { TRASH_FILTER } from '../../definition/entity-helpers.js'
+import { TRASH_FILTER } from '../../definition/soft-deletable.js'
 import { tableOf } from '../../model/compile/compile-table.js'
 import { activeFilters, allMetadata } from '../../orm/versions.js'
 import { quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'

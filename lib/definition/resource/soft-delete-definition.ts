@@ -1,6 +1,7 @@
 import type { FilterQuery } from '@mikro-orm/core'
-import type { Awaitable, Context, Row } from '../context.js'
-import type { Property, Scope } from './field-definitions.js'
+import type { Awaitable, Row, Property } from '../basic-types.js'
+import type { Context } from '../context.js'
+import type { Scope } from './callbacks.js'
 
 /** Relations by name, or by a path such as `'files.thumbnails'`, whose earlier steps cascade. */
 type Dependants<Name extends string> = readonly (Name | `${Name}.${string}`)[] | 'deleteRule'

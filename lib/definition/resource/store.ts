@@ -1,4 +1,5 @@
-import type { Awaitable, Context } from '../context.js'
+import type { Awaitable } from '../basic-types.js'
+import type { Context } from '../context.js'
 
 export type FilterOperator =
   'eq' | 'ne' | 'gt' | 'gte' | 'lt' | 'lte' | 'contains' | 'startsWith' | 'null'

@@ -1,6 +1,6 @@
 import type { Call } from '../../access/call.js'
 import { resourcesOf, unseenHidingRows, visibleInTable } from '../../access/visibility.js'
-import type { Counts } from '../../definition/context.js'
+import type { Counts } from '../../definition/basic-types.js'
 import { cascadeGraph } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
 import { searchFrom } from '../../sql/ancestors.js'

@@ -8,7 +8,7 @@ import {
   Utils,
 } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
-import { trashStorage } from '../../definition/entity-helpers.js'
+import { trashStorage } from '../../definition/soft-deletable.js'
 import {
   entityName,
   isManaged,

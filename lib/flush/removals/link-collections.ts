@@ -3,7 +3,7 @@
 import { type Collection, type EntityProperty, type UnitOfWork } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Call } from '../../access/call.js'
-import { isBooleanTrash, trashStorage } from '../../definition/entity-helpers.js'
+import { isBooleanTrash, trashStorage } from '../../definition/soft-deletable.js'
 import { hasId } from '../../model/compile/compile-column.js'
 import { tableOf } from '../../model/compile/compile-table.js'
 import type { AnyRecord } from '../../model/model.js'

@@ -2,7 +2,7 @@
 import type { EntityMetadata } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { DefinitionError } from '../../definition/definition-error.js'
-import { trashStorage } from '../../definition/entity-helpers.js'
+import { trashStorage } from '../../definition/soft-deletable.js'
 import { allMetadata, findMetadata } from '../../orm/versions.js'
 import { cascadeGraph } from '../cascade-graph.js'
 import { grantedWrites } from '../granted-writes.js'

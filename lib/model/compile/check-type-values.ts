@@ -1,5 +1,5 @@
 import { DefinitionError } from '../../definition/definition-error.js'
-import type { RelationshipDefinition } from '../../definition/resource/field-definitions.js'
+import type { RelationshipDefinition } from '../../definition/resource/relationships.js'
 import type { AnyRecord, Resource } from '../model.js'
 
 /** Each type of a polymorphic relationship must have a stored name of its own. */

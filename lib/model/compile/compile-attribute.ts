@@ -1,7 +1,7 @@
 import { type EntityProperty, Utils } from '@mikro-orm/core'
 import { metaOf } from '../../orm/versions.js'
 import { DefinitionError } from '../../definition/definition-error.js'
-import type { AttributeDefinition } from '../../definition/resource/field-definitions.js'
+import type { AttributeDefinition } from '../../definition/resource/attributes.js'
 import type { AnyRecord, Attribute, Resource } from '../model.js'
 import type { Column, Table } from '../table.js'
 import { relationsIn, showingKeys } from '../values/embedded-links.js'

@@ -27,7 +27,7 @@ import {
   readDay,
   timeReader,
 } from '../values/stored-values.js'
-import { isBooleanTrash, trashStorage } from '../../definition/entity-helpers.js'
+import { isBooleanTrash, trashStorage } from '../../definition/soft-deletable.js'
 import {
   narrowedThrough,
   type OpenFormula,

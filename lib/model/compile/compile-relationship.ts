@@ -1,5 +1,5 @@
 import { DefinitionError } from '../../definition/definition-error.js'
-import type { RelationshipDefinition } from '../../definition/resource/field-definitions.js'
+import type { RelationshipDefinition } from '../../definition/resource/relationships.js'
 import type { AnyRecord, Branch, Relationship, Resource } from '../model.js'
 import type { Column, Relation, Table } from '../table.js'
 import { targetFor } from '../../orm/polymorphic.js'

@@ -1,6 +1,6 @@
 // Relationships whose members the host's own callbacks find or store.
 import { DefinitionError } from '../../definition/definition-error.js'
-import type { RelationshipDefinition } from '../../definition/resource/field-definitions.js'
+import type { RelationshipDefinition } from '../../definition/resource/relationships.js'
 import type { AnyRecord, ComputedLink, Resource } from '../model.js'
 
 type Definition = RelationshipDefinition<AnyRecord>

@@ -6,10 +6,8 @@ import {
   checkRules,
   DefinitionError,
 } from '../../definition/definition-error.js'
-import type {
-  AttributeDefinition,
-  RelationshipDefinition,
-} from '../../definition/resource/field-definitions.js'
+import type { AttributeDefinition } from '../../definition/resource/attributes.js'
+import type { RelationshipDefinition } from '../../definition/resource/relationships.js'
 import type { AnyDefinition, AnyRecord } from '../model.js'
 import type { JsonApiOptions } from '../../definition/options.js'
 import { DEFAULT_LIMITS } from '../../protocol/limits.js'

@@ -1,16 +1,14 @@
 // The names that each kind of definition takes. The compiler keeps every list in step with its type.
-import type { Hooks, Policy } from '../../definition/resource/behaviour-definitions.js'
-import type {
-  PageDefinition,
-  RouteOptions,
-  SoftDeleteDefinition,
-} from '../../definition/resource/definition.js'
+import type { Hooks } from '../../definition/resource/hooks.js'
+import type { Policy } from '../../definition/resource/policy.js'
+import type { PageDefinition } from '../../definition/resource/lists.js'
+import type { RouteOptions, SoftDeleteDefinition } from '../../definition/resource/definition.js'
 import { keysOf } from '../../definition/definition-error.js'
+import type { AttributeDefinition } from '../../definition/resource/attributes.js'
 import type {
-  AttributeDefinition,
   RelationshipDefinition,
   RelationshipEndpoint,
-} from '../../definition/resource/field-definitions.js'
+} from '../../definition/resource/relationships.js'
 import type { AnyDefinition } from '../model.js'
 import type { AuthOptions, ErrorOptions, JsonApiOptions } from '../../definition/options.js'
 

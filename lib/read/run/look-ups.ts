@@ -4,7 +4,7 @@ import type { Call } from '../../access/call.js'
 import { decide, type FirstSource } from '../../access/decide.js'
 import { mayRead } from '../../access/visibility.js'
 import { refuseLockedOut } from '../../database/row-security.js'
-import type { Awaitable } from '../../definition/context.js'
+import type { Awaitable } from '../../definition/basic-types.js'
 import type { LoadedResource, Resource, TableResource } from '../../model/model.js'
 import {
   NO_RELATED,

@@ -1,7 +1,7 @@
 // Anonymize for a caller: the locks, the visibility rule and each row's policy.
 import { authorize } from '../../access/authorize.js'
 import type { Call } from '../../access/call.js'
-import type { Counts } from '../../definition/context.js'
+import type { Counts } from '../../definition/basic-types.js'
 import type { AnonymizePreview } from '../../definition/privacy.js'
 import type { TableResource } from '../../model/model.js'
 import type { IdentifierInput } from '../../protocol/request-document.js'

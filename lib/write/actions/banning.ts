@@ -1,6 +1,7 @@
 import { authorize } from '../../access/authorize.js'
 import { Call } from '../../access/call.js'
-import type { Counts, ResourceRef, RestoreResult } from '../../definition/context.js'
+import type { Counts, ResourceRef } from '../../definition/basic-types.js'
+import type { RestoreResult } from '../../definition/trash-service.js'
 import { DefinitionError } from '../../definition/definition-error.js'
 import { hasExpired, storedBan } from '../../model/bans.js'
 import type { LoadedResource, TableResource } from '../../model/model.js'

@@ -1,7 +1,7 @@
 // What an undo tells its caller.
 import { addCounts } from '../../cascade/tally.js'
-import type { SkipReason, UndoResult } from '../../definition/changes.js'
-import type { Counts } from '../../definition/context.js'
+import type { SkipReason, UndoResult } from '../../definition/operations.js'
+import type { Counts } from '../../definition/basic-types.js'
 import type { LoggedStep } from '../../log/changes/entries.js'
 import { failure, type JsonApiError } from '../../protocol/errors.js'
 

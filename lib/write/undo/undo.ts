@@ -4,8 +4,8 @@ import type { Call } from '../../access/call.js'
 import { DAY } from '../../cascade/retention.js'
 import { typeOf } from '../../cascade/tally.js'
 import { LOCK_SPACE } from '../../database/lock-space.js'
-import type { UndoResult } from '../../definition/changes.js'
-import type { TrashOptions } from '../../definition/context.js'
+import type { UndoResult } from '../../definition/operations.js'
+import type { TrashOptions } from '../../definition/trash-service.js'
 import { changeOf } from '../../log/changes/change.js'
 import {
   entriesOfChange,

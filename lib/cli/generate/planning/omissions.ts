@@ -1,7 +1,8 @@
 // Which properties get no field, and why.
 import { readFileSync } from 'node:fs'
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
-import { banStorage, trashStorage } from '../../../definition/entity-helpers.js'
+import { banStorage } from '../../../definition/bannable.js'
+import { trashStorage } from '../../../definition/soft-deletable.js'
 import { wordsOf } from './names.js'
 import { existingTrashColumn } from './trash-columns.js'
 

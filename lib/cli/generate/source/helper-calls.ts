@@ -1,6 +1,6 @@
 // The calls of softDeletable() and uniqueAmongLive() that the entities still need.
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
-import { trashStorage } from '../../../definition/entity-helpers.js'
+import { trashStorage } from '../../../definition/soft-deletable.js'
 import { comment, type Dialect, importBinding, importNames, list, PACKAGE } from '../code.js'
 import { isLink, isSame, ruleOf } from '../planning/foreign-keys.js'
 import type { PlannedResource } from '../planning/plan.js'

@@ -1,5 +1,6 @@
 // The text of a definition, of a custom store and of the index.
-import { banStorage, trashStorage } from '../../../definition/entity-helpers.js'
+import { banStorage } from '../../../definition/bannable.js'
+import { trashStorage } from '../../../definition/soft-deletable.js'
 import {
   type Binding,
   block,

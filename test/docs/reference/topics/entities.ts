@@ -5,10 +5,9 @@
  */
 export {
   softDeletable,
-  bannable,
-  uniqueAmongLive,
   type SoftDeletableOptions,
-  type BanStorage,
-} from '../../../../lib/definition/entity-helpers.js'
+} from '../../../../lib/definition/soft-deletable.js'
+export { bannable, type BanStorage } from '../../../../lib/definition/bannable.js'
+export { uniqueAmongLive } from '../../../../lib/definition/unique-among-live.js'
 export { defineAuditEntity, type AuditEntityOptions } from '../../../../lib/log/audit-entity.js'
 export { isTrashed, onlyTrashed, withTrashed } from '../../../../lib/definition/trash-queries.js'

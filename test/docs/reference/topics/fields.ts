@@ -3,17 +3,19 @@
  *
  * @module fields
  */
-export {
-  type AttributeDefinition,
-  type RelationshipDefinition,
-  type RelationshipContext,
-  type RelationshipEndpoint,
-  type Rule,
-  type Scope,
-  type Visible,
-  type Writable,
-  type Values,
-  type Verdict,
-  type Handler,
-  type WriteContext,
-} from '../../../../lib/definition/resource/field-definitions.js'
+export type { AttributeDefinition } from '../../../../lib/definition/resource/attributes.js'
+export type {
+  RelationshipDefinition,
+  RelationshipContext,
+  RelationshipEndpoint,
+} from '../../../../lib/definition/resource/relationships.js'
+export type {
+  Rule,
+  Scope,
+  Visible,
+  Writable,
+  Values,
+  Verdict,
+  Handler,
+  WriteContext,
+} from '../../../../lib/definition/resource/callbacks.js'

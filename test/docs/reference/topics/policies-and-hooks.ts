@@ -3,24 +3,26 @@
  *
  * @module policies-and-hooks
  */
-export {
-  type Policy,
-  type Hooks,
-  type Hook,
-  type TrashHook,
-  type SaveContext,
-  type LinkContext,
-  type ResourceAction,
-  type CollectionAction,
-  type ActionAnswer,
-} from '../../../../lib/definition/resource/behaviour-definitions.js'
-export {
-  type Context,
-  type JobContext,
-  type RecordContext,
-  type Row,
-  type JsonApiUser,
+export type { Policy } from '../../../../lib/definition/resource/policy.js'
+export type {
+  Hooks,
+  Hook,
+  TrashHook,
+  SaveContext,
+  LinkContext,
+} from '../../../../lib/definition/resource/hooks.js'
+export type {
+  ResourceAction,
+  CollectionAction,
+  ActionAnswer,
+} from '../../../../lib/definition/resource/actions.js'
+export type {
+  Context,
+  JobContext,
+  RecordContext,
+  JsonApiUser,
 } from '../../../../lib/definition/context.js'
+export type { Row } from '../../../../lib/definition/basic-types.js'
 export { respond, type AnswerOptions, type Answer } from '../../../../lib/definition/answer.js'
 export type { ErrorInit, JsonApiErrorOptions } from '../../../../lib/protocol/errors.js'
 export type { ErrorHandlerOptions } from '../../../../lib/http/host-hooks.js'

@@ -9,13 +9,15 @@ export {
   type EntityResourceDefinition,
   type StoreResourceDefinition,
   type ResourceDefinition,
-  type PageDefinition,
-  type FilterDefinition,
-  type SortDefinition,
-  type SortSql,
   type StandardEndpoint,
   type BuiltInAction,
 } from '../../../../lib/definition/resource/definition.js'
+export type {
+  PageDefinition,
+  FilterDefinition,
+  SortDefinition,
+  SortSql,
+} from '../../../../lib/definition/resource/lists.js'
 export { type SoftDeleteDefinition } from '../../../../lib/definition/resource/soft-delete-definition.js'
 export {
   type ExportDefinition,

@@ -4,33 +4,22 @@
  * @module service
  */
 export { type JsonApi, type JsonApiDecorator } from '../../../../lib/http/decorator.js'
-export {
-  type JobService,
-  type RepairOptions,
-  type CheckResult,
-  type RepairResult,
-  type SafeDeleteResult,
-} from '../../../../lib/definition/repair.js'
-export {
-  type TrashService,
-  type Operations,
-  type TrashOptions,
-  type AccountOptions,
-  type BanOptions,
-  type PurgeOptions,
-  type FieldsInput,
-  type Ban,
-  type ChangeResult,
-  type Counts,
-  type DeletePreview,
-  type DeleteSideEffect,
-  type PurgeResult,
-  type RestoreResult,
-} from '../../../../lib/definition/context.js'
-export {
-  type BinResult,
-  type Matching,
-  type MatchingResult,
-  type UndoResult,
-} from '../../../../lib/definition/changes.js'
+export type { JobService, SafeDeleteResult } from '../../../../lib/definition/job-service.js'
+export type { RepairOptions, CheckResult, RepairResult } from '../../../../lib/definition/repair.js'
+export type {
+  TrashService,
+  TrashOptions,
+  AccountOptions,
+  BanOptions,
+  PurgeOptions,
+  Ban,
+  ChangeResult,
+  DeletePreview,
+  DeleteSideEffect,
+  PurgeResult,
+  RestoreResult,
+} from '../../../../lib/definition/trash-service.js'
+export type { Operations, FieldsInput, UndoResult } from '../../../../lib/definition/operations.js'
+export type { Counts } from '../../../../lib/definition/basic-types.js'
+export type { BinResult, Matching, MatchingResult } from '../../../../lib/definition/changes.js'
 export type { AnonymizePreview } from '../../../../lib/definition/privacy.js'
