@@ -1,4 +1,5 @@
 // A process that runs test files, one after another, as its parent sends them.
+import { createHook } from 'node:async_hooks'
 import { register } from 'node:module'
 import process from 'node:process'
 import { pathToFileURL } from 'node:url'
@@ -19,9 +20,17 @@ register('./hooks.js', import.meta.url)
 // A program that a test starts would record its coverage too.
 delete process.env.NODE_V8_COVERAGE
 
-// tap follows every promise to learn which test an uncaught error belongs to, which slows all
-// asynchronous code. Here such an error fails the test that is under way.
-root.hookDomain.destroy()
+/**
+ * tap follows every promise to learn which test an uncaught error belongs to, which slows all
+ * asynchronous code. Here such an error fails the test that is under way.
+ */
+function stopFollowingPromises(test) {
+  test.hookDomain.destroy()
+  // Node goes on watching for each promise's collection until another hook is enabled.
+  createHook({}).enable().disable()
+}
+
+stopFollowingPromises(root)
 root.setTimeout(0)
 process.on('uncaughtException', (error) => running.at(-1).threw(error))
 
@@ -29,7 +38,7 @@ process.on('uncaughtException', (error) => running.at(-1).threw(error))
 let emptySubtests = 0
 
 function follow(test) {
-  test.hookDomain.destroy()
+  stopFollowingPromises(test)
   test.on('subtestAdd', follow)
   test.on('subtestStart', (subtest) => running.push(subtest))
   test.on('subtestEnd', (subtest) => {
