@@ -5,6 +5,8 @@ import { join, relative } from 'node:path'
 const SEPARATE_FOLDERS = ['test/browser', 'test/generators', 'test/package', 'test/releases']
 /** Tools, others' clients, process faults and random runs. Elsewhere, `*.slow.test.ts` is slow. */
 const SLOW_FOLDERS = ['test/cli', 'test/clients', 'test/faults', 'test/property', 'test/types']
+/** These run far longer than their size suggests, since their cases are in other files. */
+const LONG_RUNNING = /^test\/(verdicts\/|auth\/matrix)/
 /** The command looks at every module that its process has loaded. */
 const OWN_PROCESS_FOLDERS = ['test/cli']
 
@@ -19,13 +21,13 @@ export interface Selection {
   exclude: string[]
 }
 
-/** The files to run. The slow and the large come first, so that the processes end together. */
+/** The files to run. The long and the large come first, so that the processes end together. */
 export function selectFiles({ paths, suite, exclude }: Selection): string[] {
   const files = paths.length > 0 ? paths.flatMap(testFilesAt) : filesOfSuite(suite)
   const excluded = new Set(exclude.flatMap(testFilesAt))
   return [...new Set(files)]
     .filter((file) => !excluded.has(file))
-    .sort((a, b) => Number(isSlow(b)) - Number(isSlow(a)) || statSync(b).size - statSync(a).size)
+    .sort((a, b) => Number(isLong(b)) - Number(isLong(a)) || statSync(b).size - statSync(a).size)
 }
 
 function filesOfSuite(suite: Suite): string[] {
@@ -50,6 +52,10 @@ export function needsOwnProcess(file: string): boolean {
 
 function isSlow(file: string): boolean {
   return file.endsWith('.slow.test.ts') || isInAny(SLOW_FOLDERS, file)
+}
+
+function isLong(file: string): boolean {
+  return isSlow(file) || LONG_RUNNING.test(file)
 }
 
 function isInAny(folders: string[], file: string): boolean {
