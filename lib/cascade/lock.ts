@@ -34,19 +34,27 @@ import type { Lock, Trashed } from '../model/query.js'
 import type { Table } from '../model/table.js'
 import { hasIds, keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
-import { raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { FALSE, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { noteJitIsOff } from './jit.js'
-import { ANYONE_QUEUES, noteOthersQueue, turnFor } from './queues.js'
+import { ANYONE_QUEUES, looksAtQueues, noteOthersQueue, turnFor } from './queues.js'
+import { measureSizes, noteSizes } from './table-sizes.js'
 
 /** `rowLocks` is a value that locks rows, and comes after the advisory lock. */
-async function acquire({ db }: Call, rowLocks: Sql): Promise<void> {
-  const [[isolation, , , , othersQueue] = []] = await db.rows(
+async function acquire({ db }: Call, root: Table, rowLocks: Sql): Promise<void> {
+  const othersQueue = looksAtQueues(db, root) ? ANYONE_QUEUES : FALSE
+  const [[isolation, , , , anyoneQueues, sizes] = []] = await db.rows(
     sql`select current_setting('transaction_isolation'), pg_advisory_xact_lock_shared(${LOCK_SPACE}, 0),
-      set_config('jit', 'off', true), ${rowLocks}, ${ANYONE_QUEUES}`,
+      set_config('jit', 'off', true), ${rowLocks}, ${othersQueue}, ${measureSizes(db, root)}`,
   )
   refuseOlderSnapshot(isolation)
   noteJitIsOff(db)
-  noteOthersQueue(db, othersQueue === true)
+  noteOthersQueue(db, anyoneQueues === true)
+  noteSizes(db, root, sizes as string | null)
+}
+
+/** One `acquire` serves all the cascades of a call, unless it has not looked at the queues and a later one must. */
+function onceFor(call: Call, root: Table, work: () => Promise<void>): Promise<void> {
+  return call.once(lockCascades, looksAtQueues(call.db, root) ? 'with queues' : 'taken', work)
 }
 
 /** It would miss a child that has just been added, and leave it live. */
@@ -64,8 +72,8 @@ function refuseOlderSnapshot(isolation: unknown): void {
  * count on running alone.
  */
 export async function lockCascades(call: Call, table: Table | undefined): Promise<void> {
-  if (table && cascadeGraph(call.em).touches(table.base))
-    await call.once(lockCascades, 'taken', () => acquire(call, TRUE))
+  if (table && cascadeGraph(call.db.em).touches(table.base))
+    await onceFor(call, table.base, () => acquire(call, table.base, TRUE))
 }
 
 /**
@@ -87,9 +95,10 @@ export async function lockCascadeRoots(
   const turn = turnFor(db, { table: table.base, alias: ROW, ids }, 'exclusive')
   await acquire(
     call,
+    table.base,
     sql`(${raw(KEEPS_ITS_PLACE)} select count(turn) from (select ${turn} as turn from ${db.table(table.meta)} ${raw(ROW)}
       where ${hasIds(table.key, ROW, ids)} and ${isSeen(ROW)}
       order by ${keyOrder(table.key, ROW)} for ${raw(lock)} of ${raw(ROW)}) locked)`,
   )
-  await call.once(lockCascades, 'taken', () => Promise.resolve())
+  await onceFor(call, table.base, () => Promise.resolve())
 }

@@ -52,7 +52,7 @@ function turnIn(queue: Sql, mode: QueueMode): Sql {
 
 /** What one transaction knows of the queues. */
 class QueueState {
-  /** Whether another transaction was in a queue when the cascade began. If not, the cascade looks at none. */
+  /** Whether another transaction was in a queue when a cascade began. If not, the cascade looks at none. */
   othersQueue = false
   /** The rows whose queues it has been through. */
   readonly passed = new Set<string>()
@@ -63,9 +63,21 @@ function stateIn({ em }: Database): QueueState {
   return root?.attached(QueueState) ?? root?.attach(new QueueState()) ?? new QueueState()
 }
 
+/**
+ * Whether a cascade from the root can meet any queue but its roots' own: that of a parent which it holds or hides.
+ * Reading `pg_locks` stops every other lock request of the server for a moment, so the rest do without.
+ */
+export function looksAtQueues({ em }: Database, root: Table): boolean {
+  const graph = cascadeGraph(em)
+  return (
+    graph.into(root).length > 0 ||
+    graph.edges.some(({ parent, child }) => parent === root && graph.isNeeded(child))
+  )
+}
+
 /** Takes the answer to `ANYONE_QUEUES`. */
 export function noteOthersQueue(db: Database, othersQueue: boolean): void {
-  stateIn(db).othersQueue = othersQueue
+  stateIn(db).othersQueue ||= othersQueue
 }
 
 /** Notes the rows as passed. `fresh` are those that were not yet, and `joined` those of them for whose locks there is room. */

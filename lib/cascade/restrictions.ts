@@ -83,7 +83,8 @@ async function lockTargets(closure: Closure, targets: readonly Targets[]): Promi
       select from ${db.table(table.meta)} ${raw(ROW)} where ${isAmong(table, ROW, ids)}
       order by ${keyOrder(table.key, ROW)} for ${raw(strength)} of ${raw(ROW)}) locked)`,
   )
-  if (counts.length > 0) await db.run(sql`${closure.with()} select array[${join(counts, ', ')}]`)
+  if (counts.length > 0)
+    await closure.rows(sql`${closure.with()} select array[${join(counts, ', ')}]`)
 }
 
 /** The rows that refer to the closure along the edge, and are not in it themselves. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { Call } from '../access/call.js'
 import { ROW } from '../sql/row-alias.js'
-import { FALSE, join, quote, raw, sql, type Sql, TRUE } from '../sql/sql.js'
+import { FALSE, join, quote, raw, rawOnce, sql, type Sql, TRUE } from '../sql/sql.js'
 import { resourcesOf, visibleInTable } from '../access/visibility.js'
 import type { AuditAction } from '../definition/audit-entry.js'
 import type { Counts } from '../definition/basic-types.js'
@@ -112,7 +112,7 @@ export class Tally {
     if (!this.wantsIds(table) || citusTableOf(this.call.db.em, table.meta)) return []
     let store = this.noted.get(table)
     if (!store) {
-      this.noted.set(table, (store = raw(quote(`jsonapi_${randomUUID()}`))))
+      this.noted.set(table, (store = rawOnce(quote(`jsonapi_${randomUUID()}`))))
       await this.call.db.run(sql`create temporary table ${store} (id text) on commit drop`)
     }
     const texts = sql`select id::text from (${ids}) ids(id)`

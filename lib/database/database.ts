@@ -160,7 +160,7 @@ export class Database {
   }
 
   /** A stale statement fails its transaction, and only one of our own can start over. */
-  private mayPrepare(): boolean {
+  mayPrepare(): boolean {
     if (!this.settings.preparedStatements || unprepared.has(this.em.config)) return false
     const root = Transaction.of(this.em)?.root
     return !root || (root.ownManager !== undefined && root.preparedStatements === 'used')

@@ -13,7 +13,7 @@ export async function refuseProtectedAccounts(call: Call, closure: Closure): Pro
   const isProtected = hostCondition(call, users, where)
   const accounts = await closure.toward((table) => table === users.base).narrowed()
   if (!accounts.has(users.base)) return
-  const { rows } = await call.db.run(sql`${accounts.with()}
+  const rows = await accounts.rows(sql`${accounts.with()}
     select from ${call.db.table(users.meta)} ${raw(ROW)} where ${accounts.contains(users.base, ROW)} and ${isProtected(ROW)} limit 1`)
   if (rows.length > 0)
     throw failure('account-protected', 'A protected account cannot be banned, trashed or deleted.')

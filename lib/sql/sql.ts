@@ -25,6 +25,11 @@ export function raw(text: string): Sql {
   return new Sql([text], NO_VALUES)
 }
 
+/** The same for a text that will not recur, so that no statement with it is kept. */
+export function rawOnce(text: string): Sql {
+  return new Sql([text], NO_VALUES, true)
+}
+
 export function join(parts: readonly Sql[], separator: string): Sql {
   const strings = ['']
   for (let index = 1; index <= parts.length; index++)

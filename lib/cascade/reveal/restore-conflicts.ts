@@ -12,10 +12,10 @@ import type { Table } from '../../model/table.js'
 import type { ErrorObject } from '../../protocol/documents.js'
 import { JsonApiError, problem, throwAny } from '../../protocol/errors.js'
 import { ROW } from '../../sql/row-alias.js'
-import { FALSE, isIn, raw, sql } from '../../sql/sql.js'
+import { FALSE, isIn, raw, sql, type Sql } from '../../sql/sql.js'
 import { amongIds, equalsId } from '../../sql/keys.js'
 import type { Closure } from '../closure.js'
-import { canReturnIn, Returning } from './returning.js'
+import { Returning } from './returning.js'
 import type { Revealing } from './revealing.js'
 import { assignState, isInherited, unmeasured } from '../state.js'
 import { knownRows, typeOf } from '../tally.js'
@@ -33,7 +33,7 @@ function conflict(type: string, id: string | null, fields: string[], remedy: str
   return problem('restore-conflict', detail, undefined, { type, id, fields })
 }
 
-interface UniqueRule {
+export interface UniqueRule {
   table: Table
   index: Index
 }
@@ -87,35 +87,39 @@ async function settleRule(
   )
 }
 
-/** The place of the first rule that a returning row would break, or -1. One statement asks about them all. */
-async function firstBroken(
-  { db }: Call,
-  returning: Returning,
-  rules: readonly UniqueRule[],
-): Promise<number> {
-  const tests = rules.map(
-    ({ table, index }) =>
-      sql`exists (${collidingRows(db, table, index, returning.includes(table))})`,
+/** The unique indexes that rows of these tables can break by returning. */
+export async function uniqueRules({ db }: Call, tables: readonly Table[]): Promise<UniqueRule[]> {
+  const catalog = await loadCatalog(db)
+  return tables.flatMap((table) =>
+    liveUniqueIndexes(db, catalog, table).map((index) => ({ table, index })),
   )
+}
+
+/** A returning row would break the rule. */
+export function wouldBreak(returning: Returning, { table, index }: UniqueRule): Sql {
+  return sql`exists (${collidingRows(returning.closure.db, table, index, returning.includes(table))})`
+}
+
+/** The place of the first rule that a returning row would break, or -1. One statement asks about them all. */
+async function firstBroken(returning: Returning, rules: readonly UniqueRule[]): Promise<number> {
+  const tests = rules.map((rule) => wouldBreak(returning, rule))
   return (await returning.select<boolean>(tests)).indexOf(true)
 }
 
 /** Deals with the rows whose unique value is taken. Parents go first, since a row that is left hides those below it. */
-export async function settleConflicts(revealing: Revealing, closure: Closure): Promise<void> {
-  const { call } = revealing
-  const catalog = await loadCatalog(call.db)
-  let rules = closure.tables
-    .filter((table) => canReturnIn(revealing, table))
-    .flatMap((table) =>
-      liveUniqueIndexes(call.db, catalog, table).map((index) => ({ table, index })),
-    )
+export async function settleConflicts(
+  revealing: Revealing,
+  closure: Closure,
+  all: readonly UniqueRule[],
+): Promise<void> {
+  let rules = all
   while (rules.length > 0) {
     const ruled = new Set(rules.map(({ table }) => table))
     const returning = new Returning(
       revealing,
       closure.toward((table) => ruled.has(table)),
     )
-    const place = rules.length === 1 ? 0 : await firstBroken(call, returning, rules)
+    const place = rules.length === 1 ? 0 : await firstBroken(returning, rules)
     if (place < 0) return
     await settleRule(revealing, returning, rules[place] as UniqueRule)
     rules = rules.slice(place + 1)

@@ -25,16 +25,26 @@ export function parentColumns(db: Database, table: Table): Record<string, Sql> {
   return Object.fromEntries(edges.map((edge) => [parentColumn(db, edge), parentKey(edge, ROW)]))
 }
 
-/** By parent table, the edges into these tables from those whose rows can hide their children. */
-export function edgesFromHiders(db: Database, tables: readonly Table[]): Map<Table, Edge[]> {
+/** By parent table, the wanted edges into these tables from those whose rows can hide their children. */
+function edgesFromHiders(
+  db: Database,
+  tables: readonly Table[],
+  isWanted: (edge: Edge) => boolean,
+): Map<Table, Edge[]> {
   const graph = cascadeGraph(db.em)
   const edges = new Map<Table, Edge[]>()
-  for (const edge of tables.flatMap((table) => graph.into(table))) {
+  for (const edge of tables.flatMap((table) => graph.into(table)).filter(isWanted)) {
     const { parent } = edge
     if (parent.trash || parent.ban || graph.isFollower(parent))
       edges.set(parent, [...(edges.get(parent) ?? []), edge])
   }
   return edges
+}
+
+/** Selects those of the ids whose rows hide their children. */
+function hidingAmong(db: Database, table: Table, ids: Sql): Sql {
+  return sql`select ${raw(table.key.at(ROW))} from ${db.table(table.meta)} ${raw(ROW)}
+    where ${isAmong(table, ROW, ids)} and ${unmeasured(HIDING.test(table, ROW))}`
 }
 
 /** The rows whose own trashed state is being lifted. */
@@ -57,7 +67,7 @@ export class Returning {
   /** The tables in which rows can come back, parents first. */
   readonly tables: Table[]
   private readonly db: Database
-  private readonly closure: Closure
+  readonly closure: Closure
   private readonly definitions: Sql[] = []
   /** By parent table, the name of the set of those parents that hide their children whatever comes back. */
   private readonly hiding = new Map<Table, Sql>()
@@ -72,7 +82,7 @@ export class Returning {
     this.closure = closure.withColumns((table) => ({
       may_return: this.mayReturn(table),
       stays_trashed: this.staysTrashed(table),
-      is_banned: this.staysBanned(table),
+      ...(table.ban && { is_banned: this.staysBanned(table) }),
       ...parentColumns(db, table),
     }))
     this.tables = closure.tables.filter((table) => canReturnIn(lifted, table))
@@ -90,6 +100,16 @@ export class Returning {
       .filter((tables) => tables.length > 0)
   }
 
+  /** By parent table, the edges to those parents of these tables' rows that need a lock. The roots have theirs. */
+  edgesToHold(tables: readonly Table[]): Map<Table, Edge[]> {
+    const { db, closure } = this
+    const leadsToRoot = (edge: Edge): boolean =>
+      closure.isOnlyWay(edge) &&
+      closure.hasOnlyRoots(edge.parent) &&
+      !cascadeGraph(db.em).isFollower(edge.parent)
+    return edgesFromHiders(db, tables, (edge) => !leadsToRoot(edge))
+  }
+
   /** Starts a statement that may use the other methods. */
   with(...further: Sql[]): Sql {
     return this.closure.with(...this.definitions, ...further)
@@ -101,8 +121,8 @@ export class Returning {
   }
 
   /** Selects the table's rows that would come back if nothing else hid them. */
-  stillHidden(table: Table): Sql {
-    return sql`select id0 from ${this.judged.get(table)} where may_return and stays`
+  stillHidden(table: Table, where: Sql): Sql {
+    return sql`select id0 from ${this.judged.get(table)} where ${and([where, raw('may_return and stays')])}`
   }
 
   /** The table's row under `ROW` comes back. */
@@ -139,7 +159,8 @@ export class Returning {
   private hidingParents(): Map<Table, Sql[]> {
     const { db, closure } = this
     const outside = new Map<Table, Sql>()
-    for (const [parent, edges] of edgesFromHiders(db, closure.tables)) {
+    const mayLeave = (edge: Edge): boolean => !closure.isOnlyWay(edge)
+    for (const [parent, edges] of edgesFromHiders(db, closure.tables, mayLeave)) {
       const keys = unionAll(
         edges.map(
           (edge) =>
@@ -150,14 +171,11 @@ export class Returning {
     }
     const followers = this.searchAbove(outside)
     const causes = new Map<Table, Sql[]>()
-    for (const [parent, ids] of outside) {
-      const hides = unmeasured(HIDING.test(parent, ROW))
-      const selects = [
-        cascadeGraph(db.em).isFollower(parent)
-          ? followers.ids(parent)
-          : sql`select ${raw(parent.key.at(ROW))} from ${db.table(parent.meta)} ${raw(ROW)}
-              where ${isAmong(parent, ROW, ids)} and ${hides}`,
-      ]
+    for (const parent of edgesFromHiders(db, closure.tables, () => true).keys()) {
+      const ids = outside.get(parent)
+      const selects: Sql[] = []
+      if (ids && cascadeGraph(db.em).isFollower(parent)) selects.push(followers.ids(parent))
+      else if (ids) selects.push(hidingAmong(db, parent, ids))
       if (parent.ban && closure.has(parent)) selects.push(closure.ids(parent, raw('is_banned')))
       causes.set(parent, selects)
     }
@@ -197,7 +215,7 @@ export class Returning {
   ): (table: Table) => Sql {
     for (const table of tables) {
       const own = causes.get(table)
-      if (own) this.defineHiding(table, own)
+      if (own?.length) this.defineHiding(table, own)
     }
     const name = `staying${this.definitions.length}`
     const walk = new Walk(cascadeSql(this.db), { name, direction: 'down', tables, edges: inner })

@@ -4,20 +4,24 @@ import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
 import { keyOrder } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
+import { and, or, raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
 import type { RowIds } from '../closure.js'
 import { turnIfBusy } from '../queues.js'
 import { assignState, HIDING, isAmong, isBanned } from '../state.js'
 import { unlessTriggersClash } from '../trigger-clash.js'
-import { edgesFromHiders, parentColumn, parentColumns, type Returning } from './returning.js'
+import { parentColumn, parentColumns, type Returning } from './returning.js'
+import { type UniqueRule, wouldBreak } from './restore-conflicts.js'
 import type { Revealing } from './revealing.js'
 import type { Counted } from '../tally.js'
 
 const MAX_STILL_HIDDEN_LISTED = 1000
+/** So few rows are gone through again by the prepared statement in less time than another one takes to plan. */
+const FEW_ROWS = 200
+const IS_CLEAR = raw('(table "unique:clear")')
 
 export interface Outcome {
-  /** The rows that stay hidden by inheritance, which are locked. */
-  stillHidden: RowIds | 'many'
+  /** The rows that stay hidden by inheritance, which are locked. They may be `unlisted` if there are any. */
+  stillHidden: RowIds | 'unlisted'
   /**
    * Parents that were live in the statement's snapshot, and hide their children by the time they are locked.
    * In a follower that is all of them, since only the rows above can tell.
@@ -46,12 +50,13 @@ function lockAndList(db: Database, table: Table, ids: Sql): Sql {
  * children after all. The lock comes after the updates, so that an edit of a parent waits for the commit alone.
  */
 function holdParents(
-  db: Database,
+  { closure }: Returning,
   returned: ReadonlyMap<Table, Sql>,
   parent: Table,
   edges: readonly Edge[],
   turn: Sql,
 ): Sql {
+  const { db } = closure
   const keys = edges.map(
     (edge) => sql`select ${raw(parentColumn(db, edge))} from ${returned.get(edge.child)}`,
   )
@@ -60,34 +65,46 @@ function holdParents(
   const hides = cascadeGraph(db.em).isFollower(parent) ? TRUE : HIDING.test(parent, ROW)
   const columns = sql`${raw(parent.key.at(ROW))} as id, ${hides} as hides, ${turn} as turn`
   const held = lockAmong(db, parent, own ? sql`${all} except ${own}` : all, columns, 'share')
-  const banned = own && parent.ban ? sql`union (${own} where banned intersect ${all})` : raw('')
-  return sql`(select json_agg(id::text) from (select id from (${held}) held where hides ${banned}) lost)`
+  const lost = [sql`select id from (${held}) held where hides`]
+  // A returned parent is locked by its update, which may have waited for a ban.
+  if (own && parent.ban && !closure.hasOnlyRoots(parent))
+    lost.push(sql`(${own} where banned except ${closure.ids(parent, raw('is_banned'))})`)
+  return sql`(select json_agg(id::text) from (${unionAll(lost)}) lost)`
 }
 
-/** For some of the tables, which hold whole cycles. Undefined, with nothing changed, if they cannot go together. */
+/**
+ * For some of the tables, which hold whole cycles. It changes nothing if a row would break one of the rules, or if the
+ * tables' triggers keep them from going together.
+ */
 export async function bringBack(
   { call, root, tally }: Revealing,
   returning: Returning,
   tables: readonly Table[],
-): Promise<Outcome | undefined> {
+  rules: readonly UniqueRule[],
+): Promise<Outcome | 'conflict' | 'trigger clash'> {
   const { db } = call
   const steps: Sql[] = []
+  const isClear = rules.length > 0 ? IS_CLEAR : TRUE
+  if (rules.length > 0) {
+    const isBroken = or(rules.map((rule) => wouldBreak(returning, rule)))
+    steps.push(sql`"unique:clear" as materialized (select not ${isBroken})`)
+  }
   const returned = new Map<Table, Sql>()
   // PostgreSQL works these out in turn: each table's rows, parents first, and then the other parents.
-  const results: Sql[] = []
+  const results = [sql`to_json(${isClear})`]
   for (const table of tables) {
     const update = await tally.counted(
       table,
       assignState(table, 'live', new Date()),
-      returning.includes(table),
+      and([isClear, returning.includes(table)]),
       { banned: isBanned(table, ROW), ...parentColumns(db, table) },
     )
     steps.push(...update.steps)
     returned.set(table, update.changed)
-    const others = returning.stillHidden(table)
+    const others = returning.stillHidden(table, isClear)
     results.push(update.counts, table.trash?.marker ? lockAndList(db, table, others) : raw('null'))
   }
-  const edges = edgesFromHiders(db, tables)
+  const edges = returning.edgesToHold(tables)
   const parents = cascadeGraph(db.em)
     .above(tables)
     .filter((parent) => edges.has(parent))
@@ -95,7 +112,7 @@ export async function bringBack(
     const along = edges.get(parent) as Edge[]
     // Restores that follow one another must not keep a moderator from the parents of their roots.
     const turn = along.some(({ child }) => child === root) ? turnIfBusy(db, parent, ROW) : TRUE
-    results.push(holdParents(db, returned, parent, along, turn))
+    results.push(holdParents(returning, returned, parent, along, turn))
   }
 
   const select = (): Promise<unknown[]> => returning.select(results, steps)
@@ -104,16 +121,20 @@ export async function bringBack(
     tables.every((table) => own.includes(table)),
   )
   const values = await (isOneComponent ? select() : unlessTriggersClash(db, tables, select))
-  if (!values) return undefined
-  const stillHidden = tables.map((table) => {
-    const [counts, ids] = values.splice(0, 2)
-    tally.add(table, ...(counts as Counted))
-    return (ids ?? []) as string[]
+  if (!values) return 'trigger clash'
+  if (!values.shift()) return 'conflict'
+  let returnedRows = 0
+  const lists = tables.map((table) => {
+    const [counts, ids] = values.splice(0, 2) as [Counted, string[] | null]
+    tally.add(table, ...counts)
+    returnedRows += counts[0]
+    return ids ?? []
   })
+  const stillHidden = idsByTable(tables, lists)
+  const areTooMany = lists.some((ids) => ids.length > MAX_STILL_HIDDEN_LISTED)
+  const isCheapToRepeat = returning.closure.isPrepared && returnedRows <= FEW_ROWS
   return {
-    stillHidden: stillHidden.some((ids) => ids.length > MAX_STILL_HIDDEN_LISTED)
-      ? 'many'
-      : idsByTable(tables, stillHidden),
+    stillHidden: areTooMany || (isCheapToRepeat && stillHidden.size > 0) ? 'unlisted' : stillHidden,
     lostParents: idsByTable(parents, values),
   }
 }

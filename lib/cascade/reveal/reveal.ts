@@ -13,7 +13,7 @@ import { holdAllWithAncestors } from '../moves.js'
 import { selectValues } from '../select-values.js'
 import { HIDING, unmeasured } from '../state.js'
 import { addCounts, knownRows, type Tally, typeOf } from '../tally.js'
-import { lateConflict, settleConflicts } from './restore-conflicts.js'
+import { lateConflict, settleConflicts, type UniqueRule, uniqueRules } from './restore-conflicts.js'
 import { canReturnIn, type Lifted, Returning } from './returning.js'
 import { bringBack, type Outcome } from './reveal-statement.js'
 import type { Revealing } from './revealing.js'
@@ -52,27 +52,39 @@ async function revealIn(
   revealing: Revealing,
   returning: Returning,
   tables: readonly Table[],
+  rules: readonly UniqueRule[] = [],
 ): Promise<Outcome['stillHidden']> {
-  const outcome = await bringBack(revealing, returning, tables).catch((error: unknown) => {
+  const outcome = await bringBack(revealing, returning, tables, rules).catch((error: unknown) => {
     const collided = ['23505', '23P01'].includes(sqlState(error))
     throw collided ? lateConflict(revealing.call, tables, error as DatabaseError) : error
   })
-  if (outcome) {
-    await hideAgain(revealing, outcome.lostParents)
-    return outcome.stillHidden
+  if (outcome === 'conflict') return revealAfterConflicts(revealing, returning.closure, rules)
+  if (outcome === 'trigger clash') {
+    for (const component of returning.components) await revealIn(revealing, returning, component)
+    return 'unlisted'
   }
-  for (const component of returning.components) await revealIn(revealing, returning, component)
-  return 'many'
+  await hideAgain(revealing, outcome.lostParents)
+  return outcome.stillHidden
+}
+
+async function revealAfterConflicts(
+  revealing: Revealing,
+  closure: Closure,
+  rules: readonly UniqueRule[],
+): Promise<Outcome['stillHidden']> {
+  await settleConflicts(revealing, closure, rules)
+  const returning = new Returning(revealing, closure)
+  // The only root may have been left in the trash.
+  return returning.tables.length > 0 ? revealIn(revealing, returning, returning.tables) : new Map()
 }
 
 /** Brings back the closure's rows that have no cause in one snapshot, and locks the rest. */
 async function revealOnce(revealing: Revealing, whole: Closure): Promise<Outcome['stillHidden']> {
   const closure = await returnable(whole, revealing)
   if (!closure.tables.some((table) => canReturnIn(revealing, table))) return new Map()
-  await settleConflicts(revealing, closure)
   const returning = new Returning(revealing, closure)
-  // The only root may have been left in the trash.
-  return returning.tables.length > 0 ? revealIn(revealing, returning, returning.tables) : new Map()
+  const rules = await uniqueRules(revealing.call, returning.tables)
+  return revealIn(revealing, returning, returning.tables, rules)
 }
 
 /**
@@ -91,7 +103,7 @@ export async function reveal(
   const stillHidden = await revealOnce(revealing, closure)
   // Another transaction may have been lifting their other cause, and have left them hidden because of ours.
   // Both lock them, so the second to do so sees in a fresh snapshot what the first has done.
-  if (stillHidden === 'many') await revealOnce(revealing, closure)
+  if (stillHidden === 'unlisted') await revealOnce(revealing, closure)
   else if (stillHidden.size > 0) await revealOnce(revealing, Closure.ofAll(call.db, stillHidden))
   return revealing.skipped
 }
