@@ -22,6 +22,7 @@ import { startPurgeTimer } from './purge/timer.js'
 import { registerRetentions } from './cascade/retention.js'
 import { type Finding, logFindings } from './repair/schema/finding.js'
 import { schemaFindings } from './repair/schema/findings.js'
+import { parentsWithoutCascade } from './repair/schema/parents-without-cascade.js'
 import { checkViews } from './repair/schema/views.js'
 import { subscribe } from './flush/subscriber.js'
 import { checkPrivacy } from './privacy/checks.js'
@@ -98,7 +99,11 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
     api,
     routes,
     service,
-    findings: async (em) => [...ormWarnings, ...(await schemaFindings(new Database(em, api), api))],
+    findings: async (em) => [
+      ...ormWarnings,
+      ...parentsWithoutCascade(api),
+      ...(await schemaFindings(new Database(em, api), api)),
+    ],
     async verify(em) {
       checkAuthentication(app, options)
       await checkViews(new Database(em, api), api.registry)
@@ -109,6 +114,7 @@ async function register(app: FastifyInstance, options: JsonApiOptions): Promise<
   // By then every registration has added its cascades, and the host its plugins.
   app.addHook('onReady', async () => {
     checkAuthentication(app, options)
+    logFindings(api, parentsWithoutCascade(api))
     await inspectDatabase(api)
     if (options.purge) stopPurging = startPurgeTimer(api, options.purge)
   })

@@ -16,6 +16,7 @@ export const TRASH_FILTER = 'softDelete'
 export interface TrashStorage {
   property: string
   marker: string | undefined
+  parents: readonly string[]
   /** The name of the index on each of the `parents`. Undefined when the helper adds no index. */
   parentIndexes?: Record<string, string>
   /** The names of the indexes over the live and the trashed rows. Undefined when the helper adds no index. */
@@ -60,7 +61,8 @@ export interface SoftDeletableOptions<E> {
   boolean?: boolean
   /**
    * The to-one relations through which a cascade reaches this entity. It adds the marker column, and an index on each
-   * relation. It declares no cascade: do that in `softDelete.cascade` of the parent's resource. Default: none.
+   * relation. It declares no cascade: do that in `softDelete.cascade` of the parent's resource, or start-up warns.
+   * Default: none.
    *
    * @example
    * softDeletable(Comment, { parents: ['post', 'author'] })
@@ -124,7 +126,7 @@ export function softDeletable<E extends object>(
       : undefined
   addProperty(meta, property, options.column, boolean ? flag : { type: 'datetime', nullable: true })
   if (marker) addProperty(meta, marker, options.marker?.column, { ...flag, hidden: true })
-  const storage: TrashStorage = { property, marker }
+  const storage: TrashStorage = { property, marker, parents }
   addFilter(meta, TRASH_FILTER, { [property]: boolean ? false : null }, true, storage)
   if (options.indexes === false) return
 

@@ -38,7 +38,9 @@ const orm = await createOrm(t, [Shelf, Book, Loan, Sign, Room, Key, Lamp, Stamp,
 const shelves = (cascade: unknown) => open(Shelf, { softDelete: { cascade } })
 
 async function start(t: Test, ...resources: ReturnType<typeof open>[]) {
-  const { api, logs } = await serve(t, orm, { resources })
+  // The tests add the cascades one at a time.
+  const acceptedFindings = ['Book', 'Lamp'].map((name) => `parent-without-cascade:${name}.shelf`)
+  const { api, logs } = await serve(t, orm, { resources, acceptedFindings })
   return {
     api,
     warnings: logs

@@ -42,6 +42,11 @@ export const FINDING_CODES = {
     found: 'A cascade or restriction goes over a column that has no index.',
   },
   'undeclared-cascade': { found: 'No declared cascade covers a key that is `ON DELETE CASCADE`.' },
+  'parent-without-cascade': {
+    found:
+      '`softDeletable()` names a relation in `parents`, but no cascade follows it. The rows stay live when that parent is trashed or banned.',
+    guide: 'cascades.md#declaring-a-cascade',
+  },
   'cascade-restricted': {
     found:
       'A cascade goes over a `RESTRICT` key, so children keep their parent from being erased. Make it `NO ACTION`.',
