@@ -20,6 +20,7 @@ export type {
   Linkage,
   ResourceObject,
 } from './protocol/documents.js'
+export type { MemberCase } from './protocol/member-names.js'
 export type { PageStrategy } from './protocol/pagination.js'
 export type { Answer } from './definition/answer.js'
 export type { CollectionAction, ResourceAction } from './definition/resource/actions.js'
