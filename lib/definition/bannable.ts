@@ -28,7 +28,7 @@ export interface BanStorage {
    */
   by: string
   /**
-   * Why. Default `banReason`.
+   * The reason that the moderator gave. Default `banReason`.
    *
    * @example
    * bannable(User, { reason: 'suspensionNote' })
@@ -42,7 +42,7 @@ export interface BanStorage {
    */
   revokedAt: string
   /**
-   * Naming it, as `banExpiresAt` for one, turns timed bans on. Default: none.
+   * When the ban ends. Naming this property turns timed bans on. Default: none.
    *
    * @example
    * bannable(User, { expiresAt: 'banExpiresAt' })

@@ -52,7 +52,7 @@ export interface Matching {
   trash(options: MatchingOptions): Promise<MatchingResult>
   /** Restores those that are trashed in their own right, with what went with them. */
   restore(options: MatchingOptions): Promise<MatchingResult>
-  /** Deletes them all for good. */
+  /** Deletes them all for good, including those that are only hidden by a parent. */
   forceDelete(options: MatchingOptions): Promise<MatchingResult>
 }
 

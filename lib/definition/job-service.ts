@@ -91,8 +91,8 @@ export interface JobService extends TrashService, Pick<Operations, 'delete'>, Un
   liftExpiredBans(): Promise<number>
   /**
    * Ends every token that the account has been given so far. It needs `bannable()`, which has the column for it. It
-   * writes no audit entry. Until an instance has made or seen a token of `tokenClaims`, it waits out the current
-   * second, for tokens that are judged by `iat`.
+   * writes no audit entry. A token that was signed without `tokenClaims` is judged by its `iat`, which counts whole
+   * seconds. So the call waits for the next second, unless this instance has made or seen a token with those claims.
    *
    * @example
    * await app.jsonapi.service({ em }).revokeTokens(user.id)

@@ -1,25 +1,26 @@
 // The app of docs/memberships.md, taken from that page.
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { transform } from 'esbuild'
 import { assertError } from 'fastify-jsonapi-softdelete/testing'
 import t from 'tap'
+import { joined, readPage } from '../docs/pages.js'
 import { serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
 import { query, ref } from '../trash/support.js'
 
 async function appFromPage() {
-  const [, sample] = /```ts\n([^]*?)```/.exec(readFileSync('docs/memberships.md', 'utf8'))!
+  const { code } = joined(readPage('docs/memberships.md').samples)
   const file = resolve(`.tap/memberships-${process.pid}.js`)
   mkdirSync('.tap', { recursive: true })
-  writeFileSync(file, (await transform(sample!, { loader: 'ts' })).code)
+  writeFileSync(file, (await transform(code, { loader: 'ts' })).code)
   return import(pathToFileURL(file).href).finally(() => rmSync(file))
 }
 
-const { Person, Workspace, Membership, Project, resources } = await appFromPage()
-const orm = await createOrm(t, [Person, Workspace, Membership, Project])
-const { api } = await serve(t, orm, { resources, auth: { users: 'people' } })
+const { Person, Workspace, Membership, Project, AuditEvent, api: options } = await appFromPage()
+const orm = await createOrm(t, [Person, Workspace, Membership, Project, AuditEvent])
+const { api } = await serve(t, orm, options)
 const [admin, member, stranger] = [1, 2, 3].map((id) => api.as({ id }))
 
 const workspace = ref('workspaces', 1)
@@ -35,7 +36,7 @@ const WITH = '?filter[with-trashed]=true'
 t.beforeEach(async () => {
   await query(
     orm,
-    'truncate person, workspace, membership, project restart identity; insert into person values (1), (2), (3)',
+    'truncate person, workspace, membership, project, audit_events restart identity; insert into person values (1), (2), (3)',
   )
   await admin.create('workspaces', { attributes: { name: 'Ours' } })
   await invite(admin, 2)
@@ -59,6 +60,37 @@ t.test('an admin trashes the workspace, finds it in the trash and restores it', 
   }
   t.strictSame((await admin.action('workspaces', 1, 'restore')).document.meta.counts, counts)
   t.strictSame(await ids(member, '/projects'), [1])
+})
+
+t.test('only its admins erase a workspace, and only from the trash', async (t) => {
+  const erase = (by) => by.delete('/workspaces/1/-actions/force-delete')
+  assertError(t, await erase(member), { status: 409, code: 'not-trashed' })
+  await admin.delete('/workspaces/1')
+  assertError(t, await erase(member), { status: 404 })
+  t.equal((await erase(admin)).statusCode, 204)
+  t.strictSame(await query(orm, 'select name from workspace'), [{ name: 'Theirs' }])
+})
+
+t.test("a member undoes their own delete, and an admin anybody's", async (t) => {
+  const back = { projects: 1 }
+  for (const by of [member, admin])
+    t.strictSame((await by.undo(await member.delete('/projects/1'))).document.meta.counts, back)
+  const deleted = await admin.delete('/projects/1')
+  assertError(t, await member.undo(deleted), { status: 403 })
+  assertError(t, await stranger.undo(deleted), { status: 404 })
+})
+
+t.test("a workspace's bin shows removed members to its admins alone", async (t) => {
+  const types = async (by, query = '?filter[under][workspaces]=1') =>
+    (await by.get(`/bin${query}`)).document.data.map(({ type }) => type).sort()
+  await invite(admin, 3)
+  await admin.delete('/memberships/4')
+  await member.delete('/projects/1')
+  t.strictSame(await types(admin), ['memberships', 'projects'])
+  t.strictSame(await types(member), ['projects'])
+  t.strictSame(await types(stranger), [])
+  await admin.delete('/workspaces/1')
+  t.strictSame(await types(admin, ''), ['memberships', 'projects', 'workspaces'])
 })
 
 t.test('only its admins create in a workspace', async (t) => {

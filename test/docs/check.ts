@@ -2,7 +2,7 @@
 // finds options whose doc comment lacks something, and, when no page is named, compares docs/reference/ with the sources.
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { optionsWithoutComment } from './comments.js'
-import { brokenLinks, readPage } from './pages.js'
+import { brokenLinks, joined, readPage } from './pages.js'
 import { FOLDER, stalePages, storedFiles } from './reference/reference.js'
 import { checkSamples } from './samples.js'
 
@@ -24,7 +24,10 @@ const pages = (
 // The files of these pages import each other. test/package compiles and runs them as projects.
 const samples = pages
   .filter((page) => !['docs/tutorial.md', 'docs/nestjs.md'].includes(page))
-  .flatMap((page) => readPage(page).samples)
+  .flatMap((page) => {
+    const { samples } = readPage(page)
+    return page === 'docs/memberships.md' ? [joined(samples)] : samples
+  })
 const faults = [...checkSamples(samples), ...pages.flatMap(brokenLinks), ...optionsWithoutComment()]
 // The reference's examples are fragments, so only its links are followed.
 if (names.length === 0)

@@ -38,6 +38,14 @@ export function readPage(page: string): Page {
   return { samples, prose }
 }
 
+/** Samples that follow on from each other, as one. Blank lines keep each at its place on the page. */
+export function joined(samples: readonly Sample[]): Sample {
+  let code = ''
+  for (const sample of samples)
+    code += '\n'.repeat(sample.line - code.split('\n').length) + sample.code
+  return { page: samples[0]!.page, line: 1, code }
+}
+
 /** The anchors that GitHub gives the page's headings. */
 function anchorsOf(page: string): Set<string> {
   const anchors = new Set<string>()

@@ -56,7 +56,7 @@ export interface Policy<E> {
    */
   restore?: Rule<RecordContext<E> & { trashedBy: string | null }>
   /**
-   * Erasing for good, and its preview. Default: denied.
+   * Erasing for good, and its preview. The row may be live or in the trash. Default: denied.
    *
    * @example
    * forceDelete: isAdmin

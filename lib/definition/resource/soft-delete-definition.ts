@@ -13,8 +13,8 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
    *
    * A PATCH with a date or `true` trashes, at the server's time, and one with `null` or `false` restores; its other
    * changes are applied too. A create that sets it makes a trashed row. GET and PATCH reach a trashed resource for
-   * those who may see it. A row that a parent hides shows as trashed already, so a PATCH of that same value trashes it
-   * only when the field is sent alone.
+   * those who may see it. A row that a parent hides shows as trashed already, and a client that saves it back whole
+   * does not trash it. To trash such a row, send the field alone.
    *
    * Default: none.
    *
@@ -48,11 +48,11 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
    * As an alternative to the list, `'deleteRule'` takes every relation with `deleteRule: 'cascade'` that points here,
    * and so on down, apart from pivot tables.
    *
-   * Rows that are not soft-deletable stay in their table, and neither count nor reach `cascaded`. While a parent is
-   * hidden, the API treats them as missing, even under a trash filter, and no write or flush can add one; your
-   * `em.find` still gives them. Each read of their type looks up the parents. A force delete or purge removes and
-   * counts them, and a preview or export has them if the caller may see each row that hides them.
-   * Take care with notifications: none can be added for a banned user.
+   * A child need not be soft-deletable. A trash then leaves its rows unchanged, does not count them, and does not pass
+   * them to the `cascaded` hook. While a parent is hidden, the API treats them as missing, even under a trash filter,
+   * so each read of their type looks up the parents. Your own `em.find` still gives them. No write or flush can add
+   * one under a hidden parent, not even a notification for a banned user. A force delete or purge removes and counts
+   * them, and a preview or export has them if the caller may see each row that hides them.
    *
    * @example
    * softDelete: { cascade: ['comments', 'reviews'] }
@@ -64,9 +64,9 @@ export interface SoftDeleteDefinition<E, RelationshipName extends string = strin
    * relation that points here with `'restrict'` or `'no action'`, or is required and has no rule. To restrict by
    * links, name a one-to-many to the pivot entity.
    *
-   * Rows that are in the trash, or go there in the same request or flush, do not restrict; those that only a ban hides
-   * do. They cannot be created under, moved to or restored beside a trashed row, whatever `skipConflicts` says. A ban
-   * or unban is never refused, so that nobody can fend one off.
+   * A row does not restrict if it is in the trash, or goes there in the same request or flush. A row that only a ban
+   * hides still does. While a row is in the trash, no row that would restrict it can be created, moved to it or
+   * restored, whatever `skipConflicts` says. A ban or unban is never refused, so that nobody can fend one off.
    *
    * Default: none.
    *

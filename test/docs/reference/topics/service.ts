@@ -4,8 +4,6 @@
  * @module service
  */
 export { type JsonApi, type JsonApiDecorator } from '../../../../lib/http/decorator.js'
-export type { JobService, SafeDeleteResult } from '../../../../lib/definition/job-service.js'
-export type { RepairOptions, CheckResult, RepairResult } from '../../../../lib/definition/repair.js'
 export type {
   TrashService,
   TrashOptions,
@@ -20,6 +18,8 @@ export type {
   RestoreResult,
 } from '../../../../lib/definition/trash-service.js'
 export type { Operations, FieldsInput, UndoResult } from '../../../../lib/definition/operations.js'
+export type { JobService, SafeDeleteResult } from '../../../../lib/definition/job-service.js'
+export type { RepairOptions, CheckResult, RepairResult } from '../../../../lib/definition/repair.js'
 export type { Counts } from '../../../../lib/definition/basic-types.js'
 export type { BinResult, Matching, MatchingResult } from '../../../../lib/definition/changes.js'
 export type { AnonymizePreview } from '../../../../lib/definition/privacy.js'
