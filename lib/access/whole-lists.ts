@@ -7,7 +7,11 @@ import type { Call } from './call.js'
 import { allows, mayRead } from './visibility.js'
 
 /** A handler or a route hook of the resource's own cannot be run from elsewhere, and so must not be got round. */
-export async function mayUseList(call: Call, resource: Resource): Promise<boolean> {
+export function mayUseList(call: Call, resource: Resource): Promise<boolean> {
+  return call.once(resource, 'whole list', () => askForList(call, resource))
+}
+
+async function askForList(call: Call, resource: Resource): Promise<boolean> {
   if (call.trusted) return true
   const { handlers, hooks, policy } = resource.definition
   if (!offers(resource, 'list') || batchObstacle(resource, handlers?.list)) return false

@@ -10,7 +10,7 @@ import { AUDIT_PROPERTIES } from '../log/audit-entity.js'
 import type { ActionName, Description, ResourceDescription } from './browser/description.js'
 import { describeAttribute, describeFields } from './describe-fields.js'
 import { describeForm } from './describe-form.js'
-import { attributeOf, mayList, seesTrashOf, unlessRefused } from './desk/desk.js'
+import { attributeOf, isOpenTo, mayList, unlessRefused } from './desk/desk.js'
 import { seesBansOf } from './desk/bans.js'
 import { searchNames, titleAttribute } from './naming.js'
 import type { ConsoleOptions } from './options.js'
@@ -109,7 +109,7 @@ async function describeResource(
     ...(await describeSearch(call, resource, options)),
     form: mayChange ? await describeForm(call, resource) : [],
     toMany: await describeToMany(call, routes),
-    inBin: (await seesTrashOf(call, resource)) || (await seesBansOf(call, resource)),
+    inBin: (seesTrash && (await isOpenTo(call, resource))) || (await seesBansOf(call, resource)),
     defaultSort: resource.defaultSort[0],
     batchSize: Math.max(1, Math.min(page.size, api.limits.items, 50)),
     trash: softDelete && {

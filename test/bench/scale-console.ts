@@ -69,7 +69,7 @@ export function measureConsole(rows: number): Promise<void> {
     }
     const until = new Date(Date.now() - 20 * 86_400_000).toJSON()
     const soon = new Date(Date.now() + 7 * 86_400_000).toJSON()
-    const { next } = await read(`console/bin.json?until=${until}`)
+    const { next } = await read(`console/bin.json?filter[at][lt]=${until}`)
     // Under a trashed post, and not trashed itself.
     const hidden = FIRST + 9 * 1003 + 1
     const bin = 'console/bin.json'
@@ -82,12 +82,14 @@ export function measureConsole(rows: number): Promise<void> {
       ['GET /bin, under a user', `bin?filter[under][users]=${FIRST + 21}`, hasData],
       ['GET /bin, purged soon', `bin?filter[purgeAt][lt]=${soon}`, hasData],
       ['bin', bin, hasRows],
-      ['bin, 20 days deep', `${bin}?after=${next}`, hasRows],
+      ['bin, 20 days deep', `${bin}?page[after]=${next}`, hasRows],
       ['bin, bans', `${bin}?type=users`, hasRows],
-      ['bin, a busy actor', `${bin}?actor=${users.moderator.id}`, hasRows],
-      ['bin, a rare actor', `${bin}?actor=${FIRST + 7}`, hasRows],
+      ['bin, a busy actor', `${bin}?filter[by]=${users.moderator.id}`, hasRows],
+      ['bin, a rare actor', `${bin}?filter[by]=${FIRST + 7}`, hasRows],
       ['bin, of a member', bin, hasRows, FIRST + 21],
       ['bin, a common word', `${bin}?q=words`, hasRows],
+      ['bin, a word that is nowhere', `${bin}?q=zebra`, (page) => !hasRows(page)],
+      ['bin, a rare reason', `${bin}?q=Report+1007`, hasRows],
       ['bin, one hidden comment', `${bin}?q=Comment+${hidden}+says`, hasRows],
       ['under a ban', `console/under.json?type=users&id=${PROLIFIC}`, ({ next }) => next !== null],
       [

@@ -67,12 +67,12 @@ t.test('it is searched, and filtered by type, actor and time', async (t) => {
   await run(`update note set deleted_at = '2020-01-01Z' where id = 3`)
   const expected = {
     'type=notes': ['notes/3'],
-    'actor=2': ['books/1'],
-    'actor=1': ['labels/a'],
-    'until=2020-01-01T00:00:00Z': [],
-    'since=2020-01-01T00:00:00Z&until=2021-01-01T00:00:00Z': ['notes/3'],
-    'since=2021-01-01T00:00:00Z&q=&type=': ['labels/a', 'books/1'],
-    'purgeBefore=2021-01-01T00:00:00Z': ['notes/3'],
+    'filter[by]=2': ['books/1'],
+    'filter[by]=1': ['labels/a'],
+    'filter[at][lt]=2020-01-01T00:00:00Z': [],
+    'filter[at][gte]=2020-01-01T00:00:00Z&filter[at][lt]=2021-01-01T00:00:00Z': ['notes/3'],
+    'filter[at][gte]=2021-01-01T00:00:00Z&q=&type=': ['labels/a', 'books/1'],
+    'filter[purgeAt][lt]=2021-01-01T00:00:00Z': ['notes/3'],
     'q=RECIP': ['books/1'],
     'q=saffron': ['books/1'],
     'q=Ann': ['books/1'],
@@ -82,7 +82,7 @@ t.test('it is searched, and filtered by type, actor and time', async (t) => {
     'q=once': [],
     'q=pepper': ['books/1'],
     'q=yeast': ['books/1', 'notes/3'],
-    'q=yeast&actor=2': ['books/1'],
+    'q=yeast&filter[by]=2': ['books/1'],
     'q=bread': ['notes/3'],
     'q=yeast+needs': ['books/1', 'notes/3'],
     'q=ann+recipes': ['books/1'],
@@ -108,7 +108,7 @@ t.test('a caller gets no more than the API would show them', async (t) => {
   )
   t.strictSame(await under(ANN, 'books', 1), ['notes/1'])
   for (const q of ['saffron', 'pepper', 'urgent']) t.strictSame(await bin(ANN, `q=${q}`), [], q)
-  for (const query of ['', 'q=pepper', 'actor=2', 'type=labels'])
+  for (const query of ['', 'q=pepper', 'filter[by]=2', 'type=labels'])
     for (const member of [BEN, null]) t.strictSame(await bin(member, query), [])
   t.strictSame((await record(BEN, 'notes', 2)).causes, [])
   t.strictSame(await bin(SAM), ['books/3'])
@@ -146,6 +146,9 @@ t.test(
       t.strictSame(await bin(CHIEF, '', site), ['labels/a', 'notes/3'], Object.keys(books)[0])
       t.strictSame((await record(CHIEF, 'notes', 1, site)).causes, [])
     }
+    const labels = { policy: { ...definitions.labels.policy, viewTrash: refuse } }
+    const refusing = await serveWiki(t, orm, { changes: { labels } })
+    t.strictSame(await bin(CHIEF, '', refusing), ['books/1', 'notes/3'])
     const twice = await serveWiki(t, orm, { changes: { tags: definitions.labels } })
     t.strictSame(await bin(CHIEF, '', twice), ['labels/a', 'books/1', 'notes/3'])
     t.strictSame(await bin(CHIEF, 'type=tags', twice), ['tags/a'])
@@ -166,7 +169,7 @@ t.test(
       { id: '5', ...unknown },
       { id: 'b', at: null, ...unknown },
     ])
-    t.strictSame(await bin(CHIEF, 'actor=2'), ['labels/a'])
+    t.strictSame(await bin(CHIEF, 'filter[by]=2'), ['labels/a'])
     t.hasStrict((await get(CHIEF, '/notes/5?filter[with-trashed]=true')).data.meta.trash, unknown)
 
     const unlogged = await serveWiki(t, orm, { api: { audit: undefined } })
@@ -176,7 +179,7 @@ t.test(
       counts: { notes: 4 },
       ...unknown,
     })
-    t.strictSame(await bin(CHIEF, 'actor=2', unlogged), [])
+    t.strictSame(await bin(CHIEF, 'filter[by]=2', unlogged), [])
     t.equal((await unlogged.get(CHIEF, '/console/overview.json')).activity, null)
   },
 )
@@ -192,7 +195,10 @@ t.test(
     for (const size of [1, 3, 10]) {
       const seen = []
       for (let after = ''; after !== null;) {
-        const page = await get(CHIEF, `/console/bin.json?size=${size}&after=${after}`)
+        const page = await get(
+          CHIEF,
+          `/console/bin.json?page[size]=${size}${after && `&page[after]=${after}`}`,
+        )
         seen.push(...page.deletions.map(nameOf))
         after = page.next
       }
@@ -233,7 +239,7 @@ t.test(
         ['ban', 'Cleo', 'First'],
       ],
     )
-    t.hasStrict((await deletions(CHIEF, 'q=second&actor=2'))[0], {
+    t.hasStrict((await deletions(CHIEF, 'q=second&filter[by]=2'))[0], {
       kind: 'ban',
       title: 'Ann',
       reason: 'Second',
@@ -287,7 +293,7 @@ t.test("the overview counts by the caller's days, and foresees the purge", async
     { type: 'books', count: 1, overdue: 0, anonymizes: false },
     { type: 'notes', count: 1, overdue: 1, anonymizes: false },
   ])
-  t.strictSame(await bin(CHIEF, `purgeBefore=${purge.before}`), ['books/1', 'notes/3'])
+  t.strictSame(await bin(CHIEF, `filter[purgeAt][lt]=${purge.before}`), ['books/1', 'notes/3'])
   t.hasStrict((await get(SAM, '/console/overview.json')).purge.types, [{ count: 1 }])
 })
 
@@ -318,6 +324,49 @@ t.test('the blocked purges are those of a dry run, and nothing is removed', asyn
     partial: true,
     taken: null,
   })
+})
+
+t.test('a search finds the same behind many newer deletions', async (t) => {
+  const site = await serveWiki(t, orm, {
+    changes: {
+      books: {
+        policy: {
+          ...definitions.books.policy,
+          viewTrashDetails: ({ user }: any) => user.id !== ANN,
+        },
+      },
+    },
+  })
+  await trashSome()
+  await act(CHIEF, 'trash', 'labels/b', 'Never needed')
+  await act(CHIEF, 'ban', 'members/4', 'Rude')
+  await run(`insert into note (id, text, author_id, book_id, deleted_at)
+    select n, 'Filler', 3, 2, now() + n * interval '1 second' from generate_series(100, 349) n`)
+  const expected = {
+    saffron: ['books/1'],
+    'yeast+needs': ['banned members/4', 'books/1', 'notes/3'],
+    'spam+100': ['books/1'],
+    needed: ['labels/b'],
+    rude: ['banned members/4'],
+    3: ['notes/3'],
+    southern: [],
+  }
+  for (const [q, rows] of Object.entries(expected))
+    t.strictSame(await bin(CHIEF, `q=${q}`, site), rows, q)
+  t.strictSame(await bin(ANN, 'q=spam', site), [], 'a reason that is kept back')
+  const seen = []
+  for (let after = ''; after !== null;) {
+    const page = await get(
+      CHIEF,
+      `/console/bin.json?q=filler&page[size]=100${after && `&page[after]=${after}`}`,
+    )
+    seen.push(...page.deletions.map(({ id }: any) => Number(id)))
+    after = page.next
+  }
+  t.strictSame(
+    seen,
+    Array.from({ length: 250 }, (_, index) => 349 - index),
+  )
 })
 
 t.test('a search finds an apostrophe of either kind', async (t) => {
@@ -355,7 +404,7 @@ t.test(
       purge.types.map(({ type }: any) => type),
       ['books', 'notes'],
     )
-    t.strictSame(await bin(CLERK, `purgeBefore=${purge.before}`), ['notes/3', 'books/1'])
+    t.strictSame(await bin(CLERK, `filter[purgeAt][lt]=${purge.before}`), ['notes/3', 'books/1'])
     const { taken } = await get(CHIEF, '/console/blocked.json')
     await run(`update book set deleted_at = now() - interval '31 days' where id = 1`)
     const { meta } = (await send(CHIEF, 'DELETE', '/books/-actions/purge')).json()
@@ -407,23 +456,25 @@ t.test(
     const site = await serveWiki(t, orm, { changes: { books: { policy } } })
     await act(CLERK, 'trash', 'books/1', 'Internal')
     t.hasStrict((await deletions(ANN, '', site))[0], { id: '1', by: null, reason: null })
-    for (const query of ['q=internal', `actor=${CLERK}`]) {
+    for (const query of ['q=internal', `filter[by]=${CLERK}`]) {
       t.strictSame(await bin(CHIEF, query, site), ['books/1'], query)
       t.strictSame(await bin(ANN, query, site), [], query)
-      t.strictSame((await site.get(ANN, `/console/matches.json?${query}`)).rows, [], query)
+      const body = { meta: { dryRun: true } }
+      const response = await site.send(ANN, 'POST', `/console/restore-all.json?${query}`, body)
+      t.strictSame(response.json().staying, [], query)
     }
   },
 )
 
 t.test('a bad parameter is a 400 that names it', async (t) => {
   for (const [view, query] of [
-    ['bin', 'size=0'],
-    ['bin', 'size=101'],
+    ['bin', 'page[size]=0'],
+    ['bin', 'page[size]=101'],
     ['bin', 'type=__proto__'],
-    ['bin', 'since=yesterday'],
-    ['bin', 'after=abc'],
+    ['bin', 'filter[at][gte]=yesterday'],
+    ['bin', 'page[after]=abc'],
     ['bin', 'q=%00'],
-    ['bin', 'actor=1&actor=2'],
+    ['bin', 'q=1&q=2'],
     ['under', 'after=abc&type=books&id=1'],
     ['record', 'id=&type=books'],
     ['overview', 'zone=Mars/Olympus'],

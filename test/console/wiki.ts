@@ -68,7 +68,12 @@ softDeletable(Note, { parents: ['author', 'book', 'parent'] })
 const Label = new EntitySchema<any>({
   name: 'Label',
   filters,
-  properties: { id: { type: 'string', primary: true }, firm, name: { type: 'string' } },
+  properties: {
+    id: { type: 'string', primary: true },
+    firm,
+    name: { type: 'string' },
+    example: { kind: 'm:1', entity: () => Note, nullable: true, deleteRule: 'set null' },
+  },
 })
 softDeletable(Label, { boolean: true })
 
@@ -245,6 +250,7 @@ export async function serveWiki(t: HasTeardown, orm: MikroORM, options: WikiOpti
     return response.json()
   }
   return {
+    app,
     send,
     get: (member: number | null, url: string) => answer(member, 'GET', url),
     /** `path` is like `books/1`. */

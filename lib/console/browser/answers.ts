@@ -33,10 +33,18 @@ export interface BinPage {
   next: string | null
 }
 
-/** `matches.json`: the newest trashed rows that the bin's filters match, as many as one request can name. */
-export interface BinMatches {
-  rows: (Named & Pick<Deletion, 'at' | 'actions'>)[]
-  more: boolean
+export type WhyStaying = 'hidden' | 'forbidden' | 'taken' | 'referenced' | 'refused'
+
+/** `restore-all.json` and `empty.json`, and their dry runs. */
+export interface BinOutcome {
+  /** All the rows that returned or were erased, by type. */
+  counts: Record<string, number>
+  /** In a dry run, what else an erasure changes. */
+  effects: { code: string; type: string; field?: string; count: number }[]
+  /** What is left in the trash, with the first rows of each kind. */
+  staying: { type: string; why: WhyStaying; count: number; first: Named[] }[]
+  /** Stands for the rows that matched. */
+  digest: string
 }
 
 /** `under.json` */

@@ -5,9 +5,9 @@ import { isBanned } from '../../cascade/state.js'
 import { keepsUndo } from '../../log/changes/change.js'
 import { entryAt, hasLaterEntry, isAbout } from '../../log/subjects.js'
 import { isNoOlderThan } from '../../log/trashings.js'
-import type { Resource, TableResource } from '../../model/model.js'
+import { storedBan } from '../../model/bans.js'
+import type { LoadedResource, Resource, TableResource } from '../../model/model.js'
 import type { BanColumns, Column } from '../../model/table.js'
-import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { and, FALSE, raw, sql, type Sql } from '../../sql/sql.js'
 import type { BinSource } from '../../trash/bin/sources.js'
@@ -79,19 +79,6 @@ export async function banSources(call: Call, only?: Resource): Promise<BanSource
   return sources
 }
 
-/** The end of the account's running ban. Null for a ban without one, and undefined where no ban runs. */
-async function presentEnd(
-  { db }: Call,
-  { table }: TableResource,
-  end: Column,
-  id: string,
-): Promise<string | null | undefined> {
-  const [row] =
-    await db.rows(sql`select ${raw(end.at(ROW))}::text from ${db.table(table.meta)} ${raw(ROW)}
-    where ${and([hasIds(table.key, ROW, [id]), isBanned(table, ROW)])}`)
-  return row && (row[0] === null ? null : new Date(end.toJs(row[0]) as Date).toJSON())
-}
-
 type StoredBanEntry = [
   id: string,
   action: BanEntry['action'],
@@ -108,11 +95,10 @@ type StoredBanEntry = [
  */
 export async function banEntries(
   desk: Desk,
-  accounts: TableResource,
-  id: string,
+  { resource: accounts, id, record }: LoadedResource,
 ): Promise<Map<string, BanEntry> | undefined> {
   const { call } = desk
-  const { table } = accounts
+  const { table } = accounts as TableResource
   const log = table.ban && (await readableLog(call, BAN_ENTRY))
   if (!log) return undefined
   const entries = log.from(
@@ -136,7 +122,8 @@ export async function banEntries(
   )
   const end = table.ban?.expiresAt
   const seesEnds = end !== undefined && (await seesStored(call, accounts, end.property))
-  let endsAt = seesEnds ? await presentEnd(call, accounts, end, id) : undefined
+  const running = seesEnds ? storedBan(table, record) : undefined
+  let endsAt = running && (running.expiresAt?.toJSON() ?? null)
   const found = new Map<string, BanEntry>()
   for (const [entryId, action, stored, by, reason, changesBan, before] of rows) {
     const at = (log.time.toJs(stored) as Date).toJSON()
@@ -147,11 +134,7 @@ export async function banEntries(
   return found
 }
 
-export async function pastBans(
-  desk: Desk,
-  accounts: TableResource,
-  id: string,
-): Promise<BanEntry[] | null> {
-  const entries = await banEntries(desk, accounts, id)
+export async function pastBans(desk: Desk, account: LoadedResource): Promise<BanEntry[] | null> {
+  const entries = await banEntries(desk, account)
   return entries ? [...entries.values()] : null
 }

@@ -1,128 +1,85 @@
 // The recycle bin is the API's bin, with a search and with the banned accounts among its rows.
-import type { Call } from '../../access/call.js'
-import type { TableResource } from '../../model/model.js'
-import { parseQueryString } from '../../protocol/query-string.js'
+import { Closure } from '../../cascade/closure.js'
+import type { Table } from '../../model/table.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { FALSE, sql } from '../../sql/sql.js'
-import { type BinFilters, parseBinFilters } from '../../trash/bin/filters.js'
-import { cursorOf, newestFirst, parseCursor } from '../../trash/bin/order.js'
+import { cursorOf } from '../../trash/bin/order.js'
 import { type BinPage as Page, pageOfSources } from '../../trash/bin/page.js'
-import type { BinQuery } from '../../trash/bin/query.js'
-import { type BinSource, binSources } from '../../trash/bin/sources.js'
-import type { BinMatches, BinPage } from '../browser/answers.js'
+import { type BinQuery, parseBinQuery } from '../../trash/bin/query.js'
+import { binResources, type BinSource, binSources, narrowed } from '../../trash/bin/sources.js'
+import type { BinPage } from '../browser/answers.js'
 import { type BanSource, banSources } from './bans.js'
-import { type Search, searchFor } from './bin-search.js'
-import { describeDeletions, narrowed, withBans, withSummaries } from './deletions.js'
-import { type Desk, trashResources } from './desk.js'
+import { searched } from './bin-search.js'
+import { describeDeletions, withBans } from './deletions.js'
+import type { Desk } from './desk.js'
 import type { Parameters } from './parameters.js'
+
+/** How many of the nearest deletions a search tries, before it reads the whole trash. */
+const FIRST_LOOK = 200
 
 /** What the request asks for. */
 interface Wanted {
   trash: BinSource[]
   bans: BanSource[]
-  filters: BinFilters
-  search: Search | undefined
+  query: BinQuery
+  text: string | undefined
 }
 
-function parseFilters(
-  call: Call,
-  resources: TableResource[],
+/** Takes the parameters of the API's bin, `q`, and a `type` that may have only bans. Undefined where the caller's bin has no such type. */
+export async function parseWanted(
+  { call }: Desk,
   parameters: Parameters,
-): Promise<BinFilters> {
-  const given = {
-    'filter[by]': parameters.text('actor'),
-    'filter[at][gte]': parameters.instant('since')?.toJSON(),
-    'filter[at][lt]': parameters.instant('until')?.toJSON(),
-    'filter[purgeAt][lt]': parameters.instant('purgeBefore')?.toJSON(),
-  }
-  const pairs = Object.entries(given).filter((pair): pair is [string, string] => Boolean(pair[1]))
-  const query = parseQueryString(new URLSearchParams(pairs).toString(), ['filter'], [])
-  return parseBinFilters(call, resources, query)
-}
-
-/** Undefined where the caller's bin has no such type. */
-async function parseWanted(desk: Desk, parameters: Parameters): Promise<Wanted | undefined> {
-  const { call } = desk
+): Promise<Wanted | undefined> {
   const only = parameters.text('type') === undefined ? undefined : parameters.resource(call)
-  const resources = (await trashResources(call)).filter((each) => !only || each === only)
-  const [trash, bans] = [await binSources(call, resources), await banSources(call, only)]
-  const all = [...trash, ...bans].map(({ resource }) => resource)
-  if (all.length === 0) return undefined
-  const filters = await parseFilters(call, all, parameters)
-  const text = parameters.text('q')?.trim()
-  return { trash, bans, filters, search: text ? await searchFor(desk, text) : undefined }
+  const resources = (await binResources(call)).filter((each) => !only || each === only)
+  const bans = await banSources(call, only)
+  const types = new Set([...resources, ...bans.map(({ resource }) => resource)])
+  if (types.size === 0) return undefined
+  const query = await parseBinQuery(call, parameters.query(), [...types])
+  const isWanted = ({ resource }: BinSource): boolean => query.filters.resources.includes(resource)
+  return {
+    trash: (await binSources(call, resources)).filter(isWanted),
+    // No purge takes a ban.
+    bans: query.filters.purgeAt.length > 0 ? [] : bans.filter(isWanted),
+    query,
+    text: parameters.text('q')?.trim(),
+  }
 }
 
-/** Each way in which a row can match gets a statement and so a plan of its own, which an OR would not. */
+/** A common word fills its page from the nearest deletions. Only a rare one needs the whole trash. */
 async function pageOfMatches(
-  call: Call,
+  desk: Desk,
   sources: readonly BinSource[],
   query: BinQuery,
-  search: Search | undefined,
+  text: string,
 ): Promise<Page> {
-  if (!search) return pageOfSources(call, sources, query)
-  const matching: BinSource[] = []
-  for (const source of sources) {
-    const ids: string[] = []
-    for (const way of (await search(source)).filter((each) => each !== FALSE)) {
-      const { rows } = await pageOfSources(call, [narrowed(source, way)], {
-        ...query,
-        size: query.size + 1,
-      })
-      ids.push(...rows.map(({ id }) => id))
-    }
-    if (ids.length > 0) matching.push(narrowed(source, hasIds(source.resource.table.key, ROW, ids)))
-  }
-  return pageOfSources(call, matching, query)
-}
-
-/** A ban says itself who made it, and no purge takes one. */
-function pageOfBans(call: Call, { bans, search }: Wanted, query: BinQuery): Promise<Page> {
-  const { by, ...filters } = query.filters
-  const sources = by ? bans.map((ban) => narrowed(ban, sql`${ban.by} = any(${by})`)) : bans
-  return pageOfMatches(
-    call,
-    filters.purgeAt.length > 0 ? [] : sources,
-    { ...query, filters },
-    search,
-  )
+  const { call } = desk
+  const nearest = await pageOfSources(call, sources, { ...query, size: FIRST_LOOK })
+  const ids = new Map<Table, string[]>()
+  for (const { resource, id } of nearest.rows)
+    ids.set(resource.table.base, [...(ids.get(resource.table.base) ?? []), id])
+  const near = sources.flatMap((source) => {
+    const { resource, name = resource.type } = source
+    const own = nearest.rows.filter(({ type }) => type === name).map(({ id }) => id)
+    return own.length > 0 ? narrowed(source, hasIds(resource.table.key, ROW, own)) : []
+  })
+  const within = Closure.ofAll(call.db, ids)
+  const page = await pageOfSources(call, await searched(desk, near, text, within), query)
+  if (page.hasMore || !nearest.hasMore) return page
+  return pageOfSources(call, await searched(desk, sources, text), query)
 }
 
 export async function binPage(desk: Desk, parameters: Parameters): Promise<BinPage> {
-  const { call } = desk
-  const size = parameters.count('size', 25, 100)
-  const cursor = parameters.text('after')
-  const after = cursor === undefined ? undefined : parseCursor(cursor, 'after')
   const wanted = await parseWanted(desk, parameters)
   if (!wanted) return { deletions: [], next: null }
-  const query = { filters: wanted.filters, size, after }
-  const trashed = await pageOfMatches(call, wanted.trash, query, wanted.search)
-  const banned = await pageOfBans(call, wanted, query)
-  const found = [...trashed.rows, ...banned.rows].sort(newestFirst)
-  const last = found.slice(0, size).at(-1)
-  const hasMore = trashed.hasMore || banned.hasMore || found.length > size
+  const { trash, bans, query, text } = wanted
+  const sources = [...trash, ...bans]
+  const { rows, hasMore } = await (text
+    ? pageOfMatches(desk, sources, query, text)
+    : pageOfSources(desk.call, sources, query))
+  const last = rows.at(-1)
   return {
-    deletions: await describeDeletions(desk, withBans(found.slice(0, size), wanted.bans)),
+    deletions: await describeDeletions(desk, withBans(rows, bans)),
     next: hasMore && last ? cursorOf(last) : null,
-  }
-}
-
-/** For "Restore all" and "Empty", which leave bans alone. */
-export async function binMatches(desk: Desk, parameters: Parameters): Promise<BinMatches> {
-  const { call } = desk
-  const wanted = await parseWanted(desk, parameters)
-  if (!wanted) return { rows: [], more: false }
-  const query = { filters: wanted.filters, size: call.api.limits.items }
-  const { rows, hasMore } = await pageOfMatches(call, wanted.trash, query, wanted.search)
-  return {
-    rows: (await withSummaries(desk, rows)).map(([{ at }, { type, id, title, actions }]) => ({
-      type,
-      id,
-      title,
-      actions,
-      at: at?.toJSON() ?? null,
-    })),
-    more: hasMore,
   }
 }

@@ -10,12 +10,12 @@ import type { TableResource } from '../../model/model.js'
 import type { Identifier } from '../../protocol/documents.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { and, join, raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
+import { join, raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
 import { type BinRow, pageOfSources } from '../../trash/bin/page.js'
-import { type BinSource, binSources } from '../../trash/bin/sources.js'
+import { binResources, type BinSource, binSources, narrowed } from '../../trash/bin/sources.js'
 import type { Deletion } from '../browser/answers.js'
 import { type BanSource, banSources } from './bans.js'
-import { type Desk, trashResources } from './desk.js'
+import type { Desk } from './desk.js'
 import { actorsAmong, summariesOf, type Summary, withTitles } from './summaries.js'
 
 export interface FoundDeletion extends BinRow {
@@ -24,10 +24,6 @@ export interface FoundDeletion extends BinRow {
 }
 
 const kindOf = ({ ban }: FoundDeletion): Deletion['kind'] => (ban ? 'ban' : 'trash')
-
-export function narrowed<Source extends BinSource>(source: Source, condition: Sql): Source {
-  return { ...source, rows: and([source.rows, condition]) }
-}
 
 export function withBans(rows: readonly BinRow[], bans: readonly BanSource[]): FoundDeletion[] {
   return rows.map((row) => ({ ...row, ban: bans.find(({ name }) => name === row.type) }))
@@ -38,7 +34,7 @@ export async function findCauses(
   call: Call,
   causes: readonly Pick<Cause, 'table' | 'id' | 'kind'>[],
 ): Promise<FoundDeletion[]> {
-  const resources = await trashResources(call)
+  const resources = await binResources(call)
   const bans = await banSources(call)
   const among = (sources: readonly BinSource[], kind: Deletion['kind']): BinSource[] =>
     sources.flatMap((source) => {
@@ -76,7 +72,7 @@ export async function listReturning(
 ): Promise<Identifier[]> {
   const root = deletion.resource.table
   const returning = await foreseeReturn(call, root, [deletion.id], kindOf(deletion))
-  const resources = await trashResources(call)
+  const resources = await binResources(call)
   const selects: Sql[] = []
   for (const [place, table] of returning.tables.entries()) {
     const types: Sql[] = []
@@ -123,7 +119,7 @@ async function whoAndWhy(
 }
 
 /** Adds each row's summary, and leaves out one that has gone meanwhile. */
-export async function withSummaries(
+async function withSummaries(
   desk: Desk,
   found: readonly FoundDeletion[],
 ): Promise<[FoundDeletion, Summary][]> {

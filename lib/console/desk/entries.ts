@@ -87,7 +87,7 @@ async function bansOf(desk: Desk, { type, subjectId }: Entry): ReturnType<typeof
     trashed: 'with',
     related: NO_RELATED,
   })
-  return account && banEntries(desk, accounts, account.id)
+  return account && banEntries(desk, account)
 }
 
 export async function entryFacts(desk: Desk, parameters: Parameters): Promise<EntriesPage> {

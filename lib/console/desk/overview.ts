@@ -8,11 +8,12 @@ import { ROW } from '../../sql/row-alias.js'
 import { and, raw, sql, type Sql } from '../../sql/sql.js'
 import { purge } from '../../purge/purge.js'
 import { isPurgedBy } from '../../trash/bin/purge-filter.js'
+import { binResources } from '../../trash/bin/sources.js'
 import { isTrashedItself } from '../../cascade/state.js'
 import type { PurgeResult } from '../../definition/trash-service.js'
 import { DAY, retainedResources } from '../../cascade/retention.js'
 import type { BlockedPurges, DueCount, Overview } from '../browser/answers.js'
-import { type Desk, seesTrashOf, trashResources, unlessRefused } from './desk.js'
+import { type Desk, unlessRefused } from './desk.js'
 import { activityByDay, calendarIn } from './log.js'
 import type { Parameters } from './parameters.js'
 import { withTitles } from './summaries.js'
@@ -49,7 +50,7 @@ export async function overview({ call }: Desk, parameters: Parameters): Promise<
   const activity = await activityByDay(call, requestedCalendar(parameters), days)
   const before = inAWeek()
   const types: DueCount[] = []
-  for (const resource of await trashResources(call))
+  for (const resource of await binResources(call))
     types.push(await countDue(call, resource, before))
   const due = types.filter(({ count }) => count > 0)
   return { activity, purge: { before: before.toJSON(), types: due } }
@@ -64,12 +65,9 @@ export async function blockedPurges(desk: Desk): Promise<BlockedPurges> {
   const { call } = desk
   const retained = retainedResources(call.api.registry)
   const resources: TableResource[] = []
-  for (const resource of retained)
-    if (
-      (await seesTrashOf(call, resource)) &&
-      (await mayPurge(call, resource).catch(unlessRefused))
-    )
-      resources.push(resource)
+  const inBin = await binResources(call)
+  for (const resource of retained.filter((each) => inBin.includes(each)))
+    if (await mayPurge(call, resource).catch(unlessRefused)) resources.push(resource)
   if (resources.length === 0) return { blocked: null, partial: false, taken: null }
 
   const stop = new AbortController()

@@ -1,7 +1,7 @@
 import type { Call } from '../../access/call.js'
 import type { Resource } from '../../model/model.js'
 import { badParameter, quoted } from '../../protocol/errors.js'
-import { INSTANT_FORM, parseInstant } from '../../protocol/time.js'
+import { parseQueryString, type QueryParameters } from '../../protocol/query-string.js'
 
 const MAX_LENGTH = 2000
 
@@ -41,12 +41,9 @@ export class Parameters {
     return Number(value)
   }
 
-  instant(name: string): Date | undefined {
-    const value = this.text(name)
-    const instant = value === undefined ? undefined : parseInstant(value)
-    if (value !== undefined && !instant)
-      throw badParameter(name, `${name} must be ${INSTANT_FORM}.`)
-    return instant
+  /** Its filters and page, as the API takes them. */
+  query(): QueryParameters {
+    return parseQueryString(this.given.toString(), ['filter', 'page'], true)
   }
 
   resource({ api }: Call): Resource {

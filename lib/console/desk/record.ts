@@ -7,15 +7,17 @@ import type { Branch, LoadedResource, TableResource } from '../../model/model.js
 import { NO_RELATED } from '../../model/query.js'
 import type { Table } from '../../model/table.js'
 import { decodeCursor, encodeCursor, invalidCursor } from '../../protocol/pagination.js'
+import { listedRows } from '../../read/listed-rows.js'
 import { requireRead, requireResource } from '../../read/run/look-ups.js'
 import { ROW } from '../../sql/row-alias.js'
 import { raw, sql } from '../../sql/sql.js'
 import { type Cause, causesAbove } from '../../log/hiding-causes.js'
 import { isInherited, isTrashedItself, stateOf } from '../../cascade/state.js'
+import { binResources } from '../../trash/bin/sources.js'
 import type { Deletion, HiddenPage, RecordFacts, RelatedCount } from '../browser/answers.js'
 import { pastBans } from './bans.js'
 import { describeDeletions, findCauses, listReturning } from './deletions.js'
-import { type Desk, isOpenTo, listedRows, seesTrashOf } from './desk.js'
+import { type Desk, isOpenTo } from './desk.js'
 import type { Parameters } from './parameters.js'
 import { withTitles } from './summaries.js'
 
@@ -54,7 +56,7 @@ async function countMembers(
 ): Promise<Omit<RelatedCount, 'name'>> {
   const target = branch.target as TableResource
   const { table, type } = target
-  const seesTrash = await seesTrashOf(call, target)
+  const seesTrash = (await binResources(call)).includes(target)
   const filters = [{ kind: 'member', branch, sourceId } as const]
   const members = await listedRows(call, target, filters, seesTrash ? 'with' : 'without')
   const { rows } = await call.db.run(sql`
@@ -92,7 +94,7 @@ export async function recordFacts(desk: Desk, parameters: Parameters): Promise<R
   return {
     causes: await causesOf(desk, table, item),
     related: await relatedCounts(desk.call, item),
-    bans: await pastBans(desk, item.resource, item.id),
+    bans: await pastBans(desk, item),
   }
 }
 

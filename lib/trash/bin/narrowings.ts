@@ -4,14 +4,13 @@ import { isCaller } from '../../access/trash-details.js'
 import { Closure } from '../../cascade/closure.js'
 import { entryAt, isAbout } from '../../log/subjects.js'
 import { isTrashingOfRow } from '../../log/trashings.js'
-import type { TableResource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
 import { hasAncestor } from '../../sql/ancestors.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { FALSE, sql, type Sql } from '../../sql/sql.js'
 import type { BinFilters } from './filters.js'
-import { subjectKey } from './sources.js'
+import { type BinSource, subjectKey } from './sources.js'
 
 export interface Narrowing {
   /** Whether the row under `ROW`, which has one of these ids, passes. */
@@ -48,12 +47,14 @@ function below({ db }: Call, table: Table, top: BinFilters['under'][0]): Narrowi
 /** Undefined when no row of the table can pass. */
 export function narrowingsOf(
   call: Call,
-  resource: TableResource,
+  source: BinSource,
   { by, withoutDetails, under }: BinFilters,
 ): Narrowing[] | undefined {
+  const { resource } = source
   const { table } = resource
   const narrowings = under.map((top) => below(call, table, top))
   const actors = withoutDetails?.includes(resource) ? by?.filter((id) => isCaller(call, id)) : by
-  if (actors) narrowings.push(trashedBy(call, table, actors))
+  if (by && source.by) narrowings.push({ test: () => sql`${source.by} = any(${by})` })
+  else if (actors) narrowings.push(trashedBy(call, table, actors))
   return narrowings.every((each) => each !== undefined) ? narrowings : undefined
 }

@@ -16,7 +16,7 @@ import { type Slice, slicesByPurgeTime } from './purge-filter.js'
 import { type BinQuery, isBackwards } from './query.js'
 import { type BinSource, binSources, isEntryOfRow } from './sources.js'
 
-/** How many rows are put to a narrowing's test at a time. */
+/** How many rows are put to a narrowing's test at a time, unless the page is larger. */
 const ROUND = 200
 
 export interface BinRow extends Place {
@@ -44,7 +44,7 @@ function searchOf(
   const conditions = [source.rows, slice.rows, ...timeConditions(call, source, filters)]
   if (after) conditions.push(isBeyond(source, after, 'after'))
   if (before) conditions.push(isBeyond(source, before, 'before'))
-  const narrowings = narrowingsOf(call, source.resource, filters)
+  const narrowings = narrowingsOf(call, source, filters)
   if (!narrowings || conditions.includes(FALSE)) return undefined
   if (slice.narrowing) narrowings.push(slice.narrowing)
   let from = sql`${db.table(table.meta)} ${raw(ROW)}`
@@ -90,18 +90,19 @@ async function nearestPassing(call: Call, search: Search, limit: number): Promis
     narrowings.flatMap(({ candidates }) => (candidates ? isAmong(table, ROW, candidates) : [])),
   )
   const found: BinRow[] = []
+  const roundSize = Math.max(ROUND, limit)
   let last: BinRow | undefined
   do {
     const further = last ? and([isBeyond(source, last, direction), isCandidate]) : TRUE
     const byIds = last !== undefined && isCandidate !== TRUE
-    const round = await nearest(call, search, ROUND, { further, byIds })
+    const round = await nearest(call, search, roundSize, { further, byIds })
     if (round.length === 0) break
     const ids = round.map(({ id }) => id)
     const among = and([hasIds(table.key, ROW, ids), ...narrowings.map((each) => each.test(ids))])
     found.push(
       ...(await nearest(call, search, limit - found.length, { further: among, byIds: true })),
     )
-    last = round[ROUND - 1]
+    last = round[roundSize - 1]
   } while (last && found.length < limit)
   return found
 }

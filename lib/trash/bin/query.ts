@@ -1,5 +1,6 @@
 import { refusal } from '../../access/authorize.js'
 import type { Call } from '../../access/call.js'
+import type { TableResource } from '../../model/model.js'
 import { pageSize } from '../../protocol/pagination.js'
 import type { QueryParameters } from '../../protocol/query-string.js'
 import { CURSOR_PARAMETERS, refuseOtherPageParameters } from '../../read/parse/pages.js'
@@ -23,8 +24,12 @@ export function isBackwards({ after, before }: BinQuery): boolean {
   return before !== undefined && after === undefined
 }
 
-export async function parseBinQuery(call: Call, query: QueryParameters): Promise<BinQuery> {
-  const resources = await binResources(call)
+export async function parseBinQuery(
+  call: Call,
+  query: QueryParameters,
+  types?: TableResource[],
+): Promise<BinQuery> {
+  const resources = types ?? (await binResources(call))
   if (resources.length === 0) throw refusal(call, 'see the bin')
   const { page } = query
   refuseOtherPageParameters(page, CURSOR_PARAMETERS)

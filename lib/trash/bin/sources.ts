@@ -8,6 +8,7 @@ import { refuseMixing } from '../../log/tenants.js'
 import { isTrashingOfRow } from '../../log/trashings.js'
 import { hasTable, type TableResource } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
+import { JsonApiError } from '../../protocol/errors.js'
 import { equalsId, idType } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { and, raw, sql, type Sql } from '../../sql/sql.js'
@@ -20,6 +21,12 @@ export interface BinSource {
   rows: Sql
   /** When a row was trashed: its own column, or that of its entry under the alias `a`. Absent when nothing says. */
   time?: { column: Column; alias: string }
+  /** Who did it, where the row says so itself. Otherwise the log's trashings do. */
+  by?: Sql
+}
+
+export function narrowed<Source extends BinSource>(source: Source, condition: Sql): Source {
+  return { ...source, rows: and([source.rows, condition]) }
 }
 
 /** The id in the entry under `a`, as a key of the table; null if the entry is about another. */
@@ -48,11 +55,21 @@ function sourcesOf(call: Call, resource: TableResource, rows: Sql): BinSource[] 
   ]
 }
 
+/** A rule may refuse by throwing, which leaves out only its own type. */
+async function seesTrash(call: Call, resource: TableResource): Promise<boolean> {
+  try {
+    return await mayViewTrash(call, resource)
+  } catch (error) {
+    if (error instanceof JsonApiError && error.statusCode < 500) return false
+    throw error
+  }
+}
+
 /** The types whose trash the caller could list at their own URLs. */
 export async function binResources(call: Call): Promise<TableResource[]> {
   const open: TableResource[] = []
   for (const resource of [...call.api.registry.resources.values()].filter(hasTable)) {
-    if (!resource.softDelete || !(await mayViewTrash(call, resource))) continue
+    if (!resource.softDelete || !(await seesTrash(call, resource))) continue
     if (await mayUseList(call, resource)) open.push(resource)
   }
   return open

@@ -2,7 +2,6 @@
 import { randomUUID } from 'node:crypto'
 import { refusal } from '../../access/authorize.js'
 import type { Call } from '../../access/call.js'
-import { decide, decided } from '../../access/decide.js'
 import { mayUseList } from '../../access/whole-lists.js'
 import { lockCascades } from '../../cascade/lock.js'
 import { turnForMatches } from '../../cascade/queues.js'
@@ -17,17 +16,15 @@ import type { RestoreResult } from '../../definition/trash-service.js'
 import { forceDelete } from '../../erase/force-delete.js'
 import { hiddenFromAbove } from '../../log/hiding-causes.js'
 import type { LoadedResource, TableResource } from '../../model/model.js'
-import { NO_RELATED } from '../../model/query.js'
 import { failure } from '../../protocol/errors.js'
 import type { QueryParameters } from '../../protocol/query-string.js'
+import { listedRows } from '../../read/listed-rows.js'
 import { parseFilters } from '../../read/parse/filters.js'
 import { blameParameters, requireList } from '../../read/parse/listing.js'
-import { filterSql } from '../../read/plan/filter-sql.js'
-import { wholeList } from '../../read/sources.js'
 import { isHidden } from '../../sql/joins.js'
 import { keyOrder } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
-import { and, quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { quote, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { transact } from '../../transactions/transaction.js'
 import { restore, trash } from '../../trash/lifecycle.js'
 import { authorizeForceDelete } from './erasing.js'
@@ -93,7 +90,7 @@ class Matches {
 }
 
 /** The rows under `ROW` that the list would have. */
-async function listedRows(
+async function matchingRows(
   call: Call,
   resource: TableResource,
   query: QueryParameters,
@@ -101,12 +98,7 @@ async function listedRows(
   await requireList(call, resource)
   if (!(await mayUseList(call, resource))) throw refusal(call, `filter ${resource.type} here`)
   const { filters, trashed } = await parseFilters(call, resource, query)
-  const source = wholeList(resource, filters, trashed, 0)
-  const access = await decide(call, [source], { kind: 'lookup', related: NO_RELATED })
-  return and([
-    decided(access.rows, resource)(ROW),
-    ...filters.map((filter) => filterSql(call.db, access, filter, ROW)),
-  ])
+  return (await listedRows(call, resource, filters, trashed))(ROW)
 }
 
 function checkOptions({ expectedCount, dryRun }: MatchingOptions): void {
@@ -244,7 +236,7 @@ export async function actOnMatches(
   options: MatchingOptions,
 ): Promise<MatchingResult> {
   if (action === 'restore') await requireTrashView(call, resource)
-  const where = await listedRows(call, resource, query)
+  const where = await matchingRows(call, resource, query)
   checkOptions(checkReason(options))
   try {
     if (!options.dryRun) return await act(call, resource, action, where, options)

@@ -21,7 +21,7 @@ export interface Forecast {
   staying?: string[]
   blockers?: Blocker[]
   /** Tells apart two sets of rows whose counts are the same. */
-  keys?: string[]
+  digest?: string
 }
 
 export interface Confirmation<Result> extends Attempt {
@@ -134,7 +134,9 @@ function Confirm<Result>(props: Confirmation<Result> & { dialog: HTMLDialogEleme
       dialog.close()
       await props.done(result)
     } catch (error) {
-      await fail(error)
+      const reachesOthers = hasStatus(error, 409) && error.code === 'count-mismatch'
+      if (reachesOthers && preview && dialog.open) await preview.load().then(askAgain, fail)
+      else await fail(error)
     }
   }
 

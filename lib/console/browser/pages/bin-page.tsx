@@ -28,10 +28,10 @@ function filtersInView(): Query {
   return {
     q: inView('q'),
     type: inView('of'),
-    actor: inView('actor'),
-    since: from && midnight(from, 0),
-    until: to && midnight(to, 1),
-    purgeBefore: inView('due') && new Date(Date.now() + WEEK),
+    'filter[by]': inView('actor'),
+    'filter[at][gte]': from && midnight(from, 0),
+    'filter[at][lt]': to && midnight(to, 1),
+    'filter[purgeAt][lt]': inView('due') && new Date(Date.now() + WEEK),
   }
 }
 
@@ -81,7 +81,7 @@ function WholeBin({ page }: { page: Page | undefined }): VNode {
 export function BinPage(): VNode {
   const after = inView('after')
   const loading = useLoad(async (signal) => {
-    const page = await ask<Page>('bin', { ...filtersInView(), after }, signal)
+    const page = await ask<Page>('bin', { ...filtersInView(), 'page[after]': after }, signal)
     // The last rows of a later page have gone.
     if (page.deletions.length === 0 && after && !signal.aborted) go(changed({}), true)
     return page
