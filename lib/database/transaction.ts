@@ -1,6 +1,7 @@
 // All that is known of one transaction or savepoint, whether the plugin opened it or the host did.
 import { TransactionContext } from '@mikro-orm/core'
 import type { EntityManager } from '@mikro-orm/postgresql'
+import { idleAt, type PgClient } from '../orm/connections/pg-client.js'
 import { parentTransaction, watchSavepointRollback } from '../orm/versions.js'
 
 interface Callback {
@@ -29,6 +30,8 @@ export class Transaction {
    * the work starts over, whatever error it made of that, and they are `avoided`.
    */
   preparedStatements: 'used' | 'failed' | 'avoided' = 'used'
+  /** Known for an outermost transaction that the plugin opened. */
+  client: PgClient | undefined
   private callbacks: Callback[] = []
   private attachments: object[] = []
   private lastTurn: Promise<unknown> | undefined
@@ -92,9 +95,9 @@ export class Transaction {
     return value
   }
 
-  /** The innermost such value of this transaction and those around it. */
+  /** The latest such value of this transaction and those around it. */
   attached<T extends object>(kind: Kind<T>): T | undefined {
-    const own = this.attachments.find((value): value is T => value instanceof kind)
+    const own = this.attachments.findLast((value): value is T => value instanceof kind)
     return own ?? this.parent?.attached(kind)
   }
 
@@ -102,6 +105,13 @@ export class Transaction {
   release(): void {
     this.attachments = []
     this.ownManager = undefined
+    this.client = undefined
+  }
+
+  /** Gives a test of whether the transaction has stood still since now: no statement, the host's neither, has been sent. */
+  markStandstill(): () => boolean {
+    const start = this.client && idleAt(this.client)
+    return () => start !== undefined && this.client !== undefined && idleAt(this.client) === start
   }
 
   /** Runs one piece of work at a time: savepoints that overlap would roll back each other's rows. */

@@ -1,6 +1,6 @@
 import { Answer, type AnswerOptions } from '../definition/answer.js'
 import type { Awaitable } from '../definition/basic-types.js'
-import type { LoadedResource, Resource } from '../model/model.js'
+import { hasTable, type LoadedResource, type Resource } from '../model/model.js'
 import type { Selection, Trashed } from '../model/query.js'
 import type { DocumentJson, Links } from '../protocol/documents.js'
 import { withQuery } from '../protocol/query-string.js'
@@ -9,6 +9,7 @@ import { parseSelection } from '../read/parse/selection.js'
 import { type DocumentQuery, readDocument, type Reading } from '../read/read.js'
 import { append, type Json } from '../read/render/json.js'
 import { paginationLinks, resourceUrl } from '../read/render/links.js'
+import { ReturnedAnswer } from '../read/returned-answer.js'
 import type { Page } from '../read/run/batch.js'
 import type { LinkageBudget } from '../read/run/related/linkage.js'
 import { byIds, idsByType } from '../read/sources.js'
@@ -74,6 +75,22 @@ export function pageAnswer(
   )
 }
 
+interface WrittenOptions {
+  created?: boolean
+  budget?: LinkageBudget
+  returned?: ReturnedAnswer
+}
+
+/** For a write whose answer is one row of a table, with no query or default include to shape it. */
+export async function answerToReturn(
+  request: ApiRequest,
+  resource: Resource,
+): Promise<ReturnedAnswer | undefined> {
+  const isShaped = request.query.pairs.length > 0 || resource.definition.include?.default
+  if (!hasTable(resource) || isShaped) return undefined
+  return new ReturnedAnswer(request.call, resource, await selectionOf(request, [resource]))
+}
+
 /**
  * The resource that the caller has just written, trashed or not. If the write took it out of their sight,
  * they learn its type and id only.
@@ -82,7 +99,7 @@ export async function writtenAnswer(
   request: ApiRequest,
   resource: Resource,
   { id, answer, meta }: Outcome,
-  { created, budget }: { created?: boolean; budget?: LinkageBudget } = {},
+  { created, budget, returned }: WrittenOptions = {},
 ): Promise<Answer> {
   if (answer || id === undefined) return answer as Answer
   const { call, base } = request
@@ -91,6 +108,7 @@ export async function writtenAnswer(
     selection: await selectionOf(request, [resource]),
     single: true,
     budget,
+    returned: returned?.take(id),
   })
   const options = {
     meta,

@@ -90,15 +90,17 @@ export interface Parents {
 }
 
 /** Which records of one type a read starts from. Ids are in their canonical form. */
-export type Source = { resource: Resource } & (
-  | { kind: 'ids'; ids: readonly string[]; trashed: Trashed; lock?: Lock }
-  /** With `among`, the list is made of those ids. */
-  | { kind: 'page'; list: ListQuery; among?: readonly string[]; ofEach?: Parents }
-  /** Targets of a branch, which an include has reached. */
-  | { kind: 'members'; ids: readonly string[]; branch: Branch }
-  /** Rows that were found before, for their linkage. The read stops once that has filled the room. */
-  | { kind: 'parents'; ids: readonly string[]; room: number }
-)
+export type Source = { resource: Resource } &
+  /** With `returning`, the row is the one that a write is about to store, and the statement is that write's RETURNING list. */
+  (
+    | { kind: 'ids'; ids: readonly string[]; trashed: Trashed; lock?: Lock; returning?: boolean }
+    /** With `among`, the list is made of those ids. */
+    | { kind: 'page'; list: ListQuery; among?: readonly string[]; ofEach?: Parents }
+    /** Targets of a branch, which an include has reached. */
+    | { kind: 'members'; ids: readonly string[]; branch: Branch }
+    /** Rows that were found before, for their linkage. The read stops once that has filled the room. */
+    | { kind: 'parents'; ids: readonly string[]; room: number }
+  )
 
 export type SourceOf<Kind extends Source['kind']> = Extract<Source, { kind: Kind }>
 

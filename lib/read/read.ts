@@ -3,7 +3,7 @@ import { decide, type FirstSource } from '../access/decide.js'
 import { Answer } from '../definition/answer.js'
 import { documentProjection } from '../model/projection.js'
 import type { Selection } from '../model/query.js'
-import { planRead } from './plan/plan.js'
+import { type BoundPlan, planRead } from './plan/plan.js'
 import type { Json } from './render/json.js'
 import { render } from './render/resource-objects.js'
 import type { Page } from './run/batch.js'
@@ -22,6 +22,8 @@ export interface DocumentQuery extends Omit<RunOptions, 'projection'> {
   hooked?: boolean
   /** Rows that may be primary data beyond those that the caller sees, for a complete export. */
   granted?: ReadonlyMap<Resource, Condition>
+  /** The primary resource, if the write that stored it has returned it. It is decided and planned already. */
+  returned?: BoundPlan
   /** Further members for a trashed resource's `meta.trash`. */
   moreTrashMeta?(resource: Resource, id: string): object | undefined
 }
@@ -59,15 +61,18 @@ export async function readDocument(
     explain,
     granted,
     budget,
+    returned,
     moreTrashMeta,
   }: DocumentQuery,
 ): Promise<Reading | Answer> {
   const projection = documentProjection(selection, single, hooked)
-  const access = await decide(call, sources, projection)
+  const access = returned?.access ?? (await decide(call, sources, projection))
   granted?.forEach((rows, resource) =>
     access.rows.set(resource, anyOf([access.rows.get(resource) ?? NEVER, rows])),
   )
-  const plans = sources.map((source) => planRead(call, source, projection, access))
+  const plans = returned
+    ? [returned]
+    : sources.map((source) => planRead(call, source, projection, access))
   const result = await run(call, plans, access, { projection, order, inspect, explain, budget })
   if (result instanceof Answer) return result
   if (moreTrashMeta)

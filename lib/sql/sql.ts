@@ -101,9 +101,10 @@ function append(into: CompiledSql, { strings, values, holdsValues }: Sql): void 
 /** What the database runs: a fragment, or the compiled text of a cached plan. */
 export type Runnable = Sql | CompiledSql
 
-export function compile(fragment: Runnable): CompiledSql {
+/** `earlier` are the values of other text in the same statement, which keep their numbers. */
+export function compile(fragment: Runnable, earlier: readonly unknown[] = NO_VALUES): CompiledSql {
   if (!(fragment instanceof Sql)) return fragment
-  const compiled = { text: '', values: [], holdsValues: false }
+  const compiled = { text: '', values: [...earlier], holdsValues: false }
   append(compiled, fragment)
   return compiled
 }

@@ -13,7 +13,7 @@ import { after } from '../database/statements/time-limits.js'
 import { Transaction } from '../database/transaction.js'
 import { dropUseless } from '../database/useless-connections.js'
 import { ignore } from '../orm/connections/pg-client.js'
-import { beginTransaction, withConnection } from '../orm/versions.js'
+import { beginTransaction, type PooledConnection, withConnection } from '../orm/versions.js'
 import { commit, prepareCommit } from './commit.js'
 import { handlerTimeoutOf, unlessInterrupted } from './interruptions.js'
 
@@ -40,12 +40,15 @@ function begin(em: EntityManager, timeout: number): Promise<void> {
   })
 }
 
+/** The one that the EntityManager's transaction holds. */
+function connectionOf(em: EntityManager): Promise<PooledConnection> {
+  return withConnection(em, em.getConnection('write'), (lent) => Promise.resolve(lent))
+}
+
 /** A fail-over may leave a connection on a server that has become a standby. A new one finds the primary. */
-function dropConnection(em: EntityManager): Promise<void> {
-  const server = em.getConnection('write')
-  return withConnection(em, server, ({ client }) =>
-    Promise.resolve(client && dropUseless(server, client)),
-  )
+async function dropConnection(em: EntityManager): Promise<void> {
+  const { client } = await connectionOf(em)
+  if (client) dropUseless(em.getConnection('write'), client)
 }
 
 async function rollBack(
@@ -104,6 +107,12 @@ export async function attempt<T>(outer: Call, work: Work<T>): Promise<Committed<
     }
   }
 
+  async function runOutermost() {
+    const connection = await connectionOf(em)
+    transaction.client = connection.client
+    return unlessInterrupted(call, connection, runAndFlush)
+  }
+
   function refuseIfTimedOut(): void {
     const timeout = parent ? undefined : handlerTimeoutOf(call)
     if (timeout) throw timeout
@@ -114,9 +123,7 @@ export async function attempt<T>(outer: Call, work: Work<T>): Promise<Committed<
     return await TransactionContext.create(em, async () => {
       await work.setUp?.(call, transaction)
       refuseIfTimedOut()
-      const { result, receipt } = await (parent
-        ? runAndFlush()
-        : unlessInterrupted(call, runAndFlush))
+      const { result, receipt } = await (parent ? runAndFlush() : runOutermost())
       refuseIfTimedOut()
       await commit(call, transaction, receipt)
       return { result, transaction }

@@ -1,24 +1,19 @@
 // The end of an outermost transaction, and what became of it when the connection was lost at that moment.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { EventType, TransactionEventBroadcaster } from '@mikro-orm/core'
+import type { EntityManager } from '@mikro-orm/postgresql'
 import type { Call } from '../access/call.js'
 import { isOutOfReach, orUnavailable } from '../database/database-errors.js'
 import { Database } from '../database/database.js'
+import { keptReceipt, readReceipt, type Receipt, RECEIPT_COLUMN } from '../database/receipt.js'
 import type { Transaction } from '../database/transaction.js'
 import { flushMayAct } from '../orm/flushes.js'
 import { type Statement, withConnection } from '../orm/versions.js'
 import { DEFAULT_LIMITS } from '../protocol/limits.js'
 import { sql } from '../sql/sql.js'
 
-/** What the server said just before the COMMIT. Times are seconds since 1970, and `id` is null if nothing was written. */
-type Receipt = [id: string | null, serverStart: string, askedAt: string]
-
-/**
- * PostgreSQL answers the COMMIT of a failed transaction with a rollback and no error. It refuses this statement, which
- * keeps a hook that swallowed a database error from having a lost write acknowledged.
- */
-const RECEIPT: Statement = {
-  text: 'select txid_current_if_assigned()::text, extract(epoch from pg_postmaster_start_time())::text, extract(epoch from clock_timestamp())::text',
+const ASK_FOR_RECEIPT: Statement = {
+  text: `select ${RECEIPT_COLUMN}`,
   values: [],
   rowMode: 'array',
 }
@@ -32,7 +27,7 @@ const PAUSE = 100
  */
 async function isSameTransaction(
   db: Database,
-  [, serverStart, askedAt]: Receipt,
+  { serverStart, askedAt }: Receipt,
 ): Promise<boolean> {
   const unbroken = await db.run(sql`
     select extract(epoch from pg_postmaster_start_time())::text = ${serverStart}
@@ -50,7 +45,7 @@ async function wasCommitted({ api, em }: Call, receipt: Receipt): Promise<boolea
   const deadline = Date.now() + (api.limits.connectionTimeout || DEFAULT_LIMITS.connectionTimeout)
   for (; Date.now() < deadline; await sleep(PAUSE)) {
     try {
-      const status = (await db.run(sql`select txid_status(${receipt[0]})`)).rows[0]?.[0]
+      const status = (await db.run(sql`select txid_status(${receipt.transactionId})`)).rows[0]?.[0]
       if (status !== 'in progress')
         return status === 'committed' && (await isSameTransaction(db, receipt))
     } catch (error) {
@@ -58,6 +53,13 @@ async function wasCommitted({ api, em }: Call, receipt: Receipt): Promise<boolea
     }
   }
   return false
+}
+
+async function askForReceipt(em: EntityManager): Promise<Receipt> {
+  const { rows } = await withConnection(em, em.getConnection('write'), (connection) =>
+    connection.query(ASK_FOR_RECEIPT),
+  )
+  return readReceipt(rows[0] as unknown[])
 }
 
 /** Writes what is left, and makes sure that the transaction is sound. A savepoint's release does that itself. */
@@ -68,9 +70,7 @@ export async function prepareCommit(
   try {
     if (flushMayAct(em)) await em.flush()
     if (transaction.parent) return undefined
-    const server = em.getConnection('write')
-    const { rows } = await withConnection(em, server, (connection) => connection.query(RECEIPT))
-    return rows[0] as Receipt
+    return keptReceipt(transaction) ?? (await askForReceipt(em))
   } catch (error) {
     throw orUnavailable(error)
   }
@@ -87,7 +87,7 @@ export async function commit(
   try {
     await em.getConnection('write').commit(context as never, events)
   } catch (error) {
-    const mayHaveCommitted = receipt?.[0] && isOutOfReach(error)
+    const mayHaveCommitted = receipt?.transactionId && isOutOfReach(error)
     if (!mayHaveCommitted || !(await wasCommitted(call, receipt))) throw orUnavailable(error)
     await events.dispatchEvent(EventType.afterTransactionCommit, context as never)
   }

@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import type { Call } from '../access/call.js'
 import { unreachable } from '../database/database-errors.js'
 import { drop, ignore } from '../orm/connections/pg-client.js'
-import { type PooledConnection, withConnection } from '../orm/versions.js'
+import type { PooledConnection } from '../orm/versions.js'
 
 /** Fastify aborts it when the route's `handlerTimeout` fires, and also when the client hangs up. */
 function signalOf(request: FastifyRequest | undefined): AbortSignal | undefined {
@@ -25,11 +25,11 @@ function abandon(connection: PooledConnection): void {
 }
 
 /** Settles as the work does, unless the connection is lost or the request times out first. */
-export async function unlessInterrupted<T>(call: Call, work: () => Promise<T>): Promise<T> {
-  const { em } = call
-  const connection = await withConnection(em, em.getConnection('write'), (lent) =>
-    Promise.resolve(lent),
-  )
+export async function unlessInterrupted<T>(
+  call: Call,
+  connection: PooledConnection,
+  work: () => Promise<T>,
+): Promise<T> {
   const { client } = connection
   const signal = signalOf(call.caller.request)
   let interrupt: (error: Error) => void = ignore

@@ -2,12 +2,19 @@
 import type { Answer } from '../definition/answer.js'
 import type { Attribute, LoadedResource, Resource } from '../model/model.js'
 import type { Identifier, Meta } from '../protocol/documents.js'
+import type { ReturnedAnswer } from '../read/returned-answer.js'
 import type { WriteOptions } from './actions/trashing.js'
 import type { Input, LinkInput } from './changes/input.js'
 import { type LinkChange, needsAllMembers } from './changes/link-changes.js'
 
 /** What a caller asks for. A `restore` is one that brings new values. */
-export type Write = { resource: Resource; input: Input; options: WriteOptions } & (
+export type Write = {
+  resource: Resource
+  input: Input
+  options: WriteOptions
+  /** Present when the caller would take its answer from the statement that stores the row. */
+  returned?: ReturnedAnswer
+} & (
   | { kind: 'create' }
   | { kind: 'update' | 'restore'; id: string }
   | { kind: 'relate'; id: string; link: LinkInput }

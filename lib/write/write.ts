@@ -9,7 +9,7 @@ import type { Outcome, Write } from './write-types.js'
 
 /**
  * The way of every create, update and relationship write: decide, plan, validate, store. Routes, batches and
- * `context.operations` all call it, inside a transaction. The answer is then read like any other document.
+ * `context.operations` all call it, inside a transaction. The answer is then rendered like any other document.
  */
 export async function writeResource(call: Call, write: Write): Promise<Outcome> {
   const current = await decideWrite(call, write)
@@ -18,7 +18,7 @@ export async function writeResource(call: Call, write: Write): Promise<Outcome> 
 
   const plan = await planWrite(call, write, current)
   const validated = await validatePlan(call, plan)
-  const saved = await storePlan(call, validated)
+  const saved = await storePlan(call, validated, write.returned)
 
   if (plan.trashes) return trashSaved(call, write, plan, saved)
   return write.kind === 'relate' ? { ...saved, members: plan.links[0]?.members } : saved

@@ -105,10 +105,11 @@ async function tripsOf(request: () => Promise<{ statusCode: number }>): Promise<
 
 t.test('a write takes few round trips', async (t) => {
   await create(1)
-  t.strictSame(await tripsOf(() => create(1, 2)), [201, 10])
+  t.strictSame(await tripsOf(() => create(1, 2)), [201, 9])
   t.equal(await count(url, 'dish_spices where dish_id = 2'), 2)
+  t.strictSame(await tripsOf(() => create()), [201, 6])
   const body = { data: { type: 'dishes', id: '2', attributes: { name: 'Stew' } } }
-  t.strictSame(await tripsOf(() => api.request('PATCH', '/dishes/2', { headers, body })), [200, 8])
+  t.strictSame(await tripsOf(() => api.request('PATCH', '/dishes/2', { headers, body })), [200, 6])
   t.strictSame(await tripsOf(() => api.request('DELETE', '/dishes/2', { headers })), [204, 8])
   const asGuest = () => api.request('POST', '/dishes', { body: { data: dish(1) } })
   t.strictSame(await tripsOf(asGuest), [401, 3])

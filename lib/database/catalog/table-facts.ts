@@ -1,6 +1,6 @@
 // What the real table behind an entity is like, where the entity cannot tell.
 import type { EntityMetadata } from '@mikro-orm/core'
-import { quote, sql } from '../../sql/sql.js'
+import { quote, type Sql, sql } from '../../sql/sql.js'
 import type { Database } from '../database.js'
 
 export interface ColumnFacts {
@@ -23,6 +23,10 @@ export interface TableFacts {
   rowSecurity: { enabled: boolean; active: boolean }
   /** The names of its rules on update or delete. */
   rules: string[]
+  /** True for a table that the role may read whole, and that has no rule, row-level security or heir. */
+  isPlain: boolean
+  /** Whether an insert or update can change another row: by a trigger, or by a foreign key to other columns than the key. */
+  hasSideEffects: boolean
   columns: ColumnFacts[]
   /** Those of partitions count too. */
   triggers: {
@@ -37,6 +41,16 @@ export interface TableFacts {
 export function qualifiedName(db: Database, meta: EntityMetadata): string {
   const schema = db.schemaOf(meta)
   return schema ? `${quote(schema)}.${quote(meta.tableName)}` : quote(meta.tableName)
+}
+
+/** Bits of a trigger's type. */
+const INSERT = 4
+const UPDATE = 16
+
+/** `from … where …` over the host's triggers on the table `c` and its partitions. */
+function triggersOn(events: number): Sql {
+  return sql`from pg_trigger where (tgrelid = c.oid or tgrelid in (select relid from pg_partition_tree(c.oid)))
+    and tgtype & ${events}::int2 > 0 and not tgisinternal and tgenabled <> 'D'`
 }
 
 /** One entry, or none if the table is missing. `everySchema` finds the tables of that name in the first 100 schemas that have one. */
@@ -57,6 +71,12 @@ export async function readTableFacts(
       ),
       'rowSecurity', json_build_object('enabled', relrowsecurity, 'active', row_security_active(c.oid)),
       'rules', array(select rulename from pg_rewrite where ev_class = c.oid and ev_type in ('2', '4') and ev_enabled <> 'D'),
+      'isPlain', (relkind = 'p' or relkind = 'r' and not relhassubclass) and not relhasrules and not relrowsecurity
+        and has_table_privilege(c.oid, 'select'),
+      'hasSideEffects', exists (select ${triggersOn(INSERT | UPDATE)}) or exists (
+        select from pg_constraint foreign_key where confrelid = c.oid and confupdtype not in ('a', 'r')
+          and not exists (select from pg_constraint where conrelid = c.oid and contype = 'p' and conkey @> foreign_key.confkey)
+      ),
       'columns', array(
         select json_build_object(
           'name', attname,
@@ -66,10 +86,9 @@ export async function readTableFacts(
         ) from pg_attribute join pg_type t on t.oid = atttypid where attrelid = c.oid and attnum > 0 and not attisdropped
       ),
       'triggers', (
-        -- The bits are 1 for each row, 2 before, 4 on insert and 64 instead of.
+        -- The bits are 1 for each row, 2 before and 64 instead of.
         select json_build_object('onInsert', count(*) > 0, 'beforeInsert', count(*) filter (where tgtype & 1 > 0 and tgtype & 66 > 0) > 0)
-        from pg_trigger where (tgrelid = c.oid or tgrelid in (select relid from pg_partition_tree(c.oid)))
-          and tgtype & 4 > 0 and not tgisinternal and tgenabled <> 'D'
+        ${triggersOn(INSERT)}
       )
     ) from pg_class c join pg_namespace n on n.oid = relnamespace
     where relkind in ('r', 'p', 'v', 'm', 'f') and ${which} order by nspname limit 100`)

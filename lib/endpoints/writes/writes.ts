@@ -17,7 +17,7 @@ import {
 import { refuseSidepostedEdits } from '../../protocol/sideposting.js'
 import { type Answer, respond } from '../../definition/answer.js'
 import type { Relationship, Resource } from '../../model/model.js'
-import { writtenAnswer } from '../documents.js'
+import { answerToReturn, writtenAnswer } from '../documents.js'
 import { documentRules, type ApiRequest, writeOptions } from '../api-request.js'
 import { inTransaction } from '../render.js'
 
@@ -65,10 +65,11 @@ export function checkOptionalIdentifier(request: ApiRequest, resource: Resource)
 
 export async function writeAndAnswer(request: ApiRequest, write: Write): Promise<Answer> {
   const { resource, kind } = write
-  const work = async (inner: ApiRequest): Promise<Answer> =>
-    writtenAnswer(inner, resource, await writeResource(inner.call, write), {
-      created: kind === 'create',
-    })
+  const work = async (inner: ApiRequest): Promise<Answer> => {
+    const returned = await answerToReturn(inner, resource)
+    const outcome = await writeResource(inner.call, { ...write, returned })
+    return writtenAnswer(inner, resource, outcome, { created: kind === 'create', returned })
+  }
   try {
     return await inTransaction(request, work, resource)
   } catch (error) {

@@ -62,6 +62,11 @@ export function progressOf(client: PgClient): number | undefined {
   return client.readyForQuery || stream.destroyed ? undefined : (stream.bytesRead ?? 0)
 }
 
+/** The same count for a client that waits for nothing; undefined while a statement is under way. */
+export function idleAt(client: PgClient): number | undefined {
+  return client.readyForQuery ? client.connection.stream.bytesRead : undefined
+}
+
 const CANCEL_TIMEOUT = 2000
 
 /** Asks the server to stop the client's statement. The server closes this second socket once it has acted. */

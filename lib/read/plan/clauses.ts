@@ -57,6 +57,7 @@ export class Parameters {
 /** Which rows a statement starts from. */
 export type RowsClause =
   | { kind: 'ids'; where: Sql; rowsAtMost: number; lock?: Lock }
+  | { kind: 'returning'; where: Sql; rowsAtMost: 1 }
   | { kind: 'parents'; where: Sql; room: Sql }
   | {
       kind: 'page'
@@ -157,6 +158,10 @@ export function rowsClause(
 ): RowsClause {
   parameters.note(source.kind)
   if (source.kind === 'page') return pageClause(db, access, source, parameters)
+  if (source.kind === 'ids' && source.returning) {
+    const where = parameters.extract(decided(access.rows, source.resource)(ROW))
+    return { kind: parameters.note('returning'), where, rowsAtMost: 1 }
+  }
   const named = hasId(source.resource as TableResource, ROW, source.ids)
   if (source.kind === 'parents') {
     const where = parameters.extract(named)

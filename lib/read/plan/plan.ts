@@ -22,6 +22,8 @@ export type Plan =
       readonly layout: Layout
     }
 
+export type TablePlan = Extract<Plan, { kind: 'table' }>
+
 /** A plan with what one caller brings to it. */
 export interface BoundPlan {
   plan: Plan
@@ -29,6 +31,8 @@ export interface BoundPlan {
   source: Source
   projection: Projection
   access: Access
+  /** What a write has returned, in place of running the statement. */
+  rows?: unknown[][]
 }
 
 /** All that a plan is made from. No value of a caller's is in it. */

@@ -107,7 +107,7 @@ function rootPart(db: Database, node: TableNode, rows: RowsClause): Part {
   const from = fromTable(db, node, rows.where)
   if (rows.kind === 'parents')
     return { name, selected, from: sql`from (select ${E}.* ${from} order by ${id} offset 0) ${E}` }
-  if (rows.lock)
+  if (rows.kind === 'ids' && rows.lock)
     return { name, selected, from: sql`${from} order by ${id} for ${raw(rows.lock)} of ${E}` }
   return { name, selected, from }
 }
@@ -177,10 +177,9 @@ export function buildStatement(
     const value = sql`(select count(*) ${fromTable(db, root, rows.where)})`
     parts.push({ name: raw('"rows:total"'), selected: [{ value }], from: raw('') })
   }
-  if (parts.length === 1) {
-    const outputs = first.selected.map(({ value, output }) => output?.(value) ?? value)
-    return { statement: sql`select ${list(outputs)} ${first.from}`, layout }
-  }
+  const outputs = list(first.selected.map(({ value, output }) => output?.(value) ?? value))
+  if (rows.kind === 'returning') return { statement: sql`${outputs}, ${rows.where}`, layout }
+  if (parts.length === 1) return { statement: sql`select ${outputs} ${first.from}`, layout }
   const others = parts.slice(1).map(({ name }) => sql`full join ${name} on false`)
   return {
     statement: sql`with ${list(parts.map(defined))} select ${list(parts.flatMap(outputsOf))} from ${first.name} ${join(others, ' ')}`,

@@ -2,6 +2,7 @@
 import type { Call } from '../../access/call.js'
 import { type Access, decided } from '../../access/decide.js'
 import { learnsCollations } from '../../database/catalog/collations.js'
+import { awaitingReceipt, keepReceipt, RECEIPT_COLUMN } from '../../database/receipt.js'
 import { joinsInSql } from '../../model/compile/compile-relationship.js'
 import type { Branch, LoadedResource, Relationship, Resource } from '../../model/model.js'
 import {
@@ -13,7 +14,7 @@ import {
 } from '../../model/query.js'
 import type { JsonApiError } from '../../protocol/errors.js'
 import { overLimit } from '../../protocol/limits.js'
-import { type BoundPlan, planRead } from '../plan/plan.js'
+import { type BoundPlan, planRead, type TablePlan } from '../plan/plan.js'
 import { crossesStores } from '../plan/tree.js'
 import { holding, wholeList } from '../sources.js'
 import { addCount, addLinkage, type Batch, emptyBatch } from './batch.js'
@@ -37,8 +38,26 @@ export async function runPlan(call: Call, bound: BoundPlan): Promise<Batch> {
   }
 }
 
+async function readRows(
+  { db }: Call,
+  plan: TablePlan,
+  { values, source, projection, access }: BoundPlan,
+): Promise<unknown[][]> {
+  // However large a stored row is, it can be read and edited on its own.
+  const isOneRow = source.kind === 'ids' && source.ids.length === 1 && plan.root.joins.length === 0
+  const allowance = isOneRow ? undefined : access.allowance
+  const statement = bind(plan, values)
+  // In a transaction, a document is the answer to a write, and mostly the last thing that is read.
+  const transaction = isOneRow && projection.kind === 'document' && awaitingReceipt(db)
+  if (!transaction) return db.rows(statement, allowance)
+  const text = `select *, ${RECEIPT_COLUMN} from (${statement.text}) answer`
+  const rows = await db.rows({ ...statement, text })
+  keepReceipt(transaction, rows)
+  return rows
+}
+
 async function runOnce(call: Call, bound: BoundPlan): Promise<Batch> {
-  const { plan, values, source, projection, access } = bound
+  const { plan, source, projection, access } = bound
   const { resource } = source
   let batch = emptyBatch(plan.root)
   if (source.kind !== 'page' && source.ids.length === 0) return batch
@@ -51,10 +70,7 @@ async function runOnce(call: Call, bound: BoundPlan): Promise<Batch> {
   } else if (source.kind === 'page' && hasAbridgedCursor(source)) {
     return readMore(call, access, await withWholeCursor(call, access, source), projection)
   } else {
-    // However large a stored row is, it can be read and edited on its own.
-    const isOneRow =
-      source.kind === 'ids' && source.ids.length === 1 && plan.root.joins.length === 0
-    const rows = await call.db.rows(bind(plan, values), isOneRow ? undefined : access.allowance)
+    const rows = bound.rows ?? (await readRows(call, plan, bound))
     batch = toBatch(plan, source, rows, call.api.limits)
     if (resource.hydrate && source.kind !== 'parents' && projection !== IDS_ONLY)
       await hydrate(call, plan.root.resource, batch.items)

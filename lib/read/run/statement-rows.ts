@@ -6,13 +6,12 @@ import type { Limits } from '../../protocol/limits.js'
 import type { Position } from '../../protocol/pagination.js'
 import type { CompiledSql } from '../../sql/sql.js'
 import { Placeholder, readsBackwards } from '../plan/clauses.js'
-import type { Plan } from '../plan/plan.js'
+import type { TablePlan } from '../plan/plan.js'
 import { readDriverRow, readRecord } from '../plan/columns.js'
 import type { TableNode } from '../plan/tree.js'
 import { addCount, addLinkage, type Batch, emptyBatch, type Page } from './batch.js'
 import { abridged } from './positions.js'
 
-type TablePlan = Extract<Plan, { kind: 'table' }>
 type Row = readonly unknown[]
 
 export function bind({ statement }: TablePlan, values: readonly unknown[]): CompiledSql {

@@ -12,10 +12,17 @@ import { exactJsonOf } from '../../model/values/stored-values.js'
 import { dropFromIdentityMap, managedEntities } from '../../orm/unit-of-work/identity-map.js'
 import { changedValues, standsAlone } from '../../orm/unit-of-work/lone-entity.js'
 import { setSnapshot, takeSnapshot } from '../../orm/versions.js'
+import type { ReturnedAnswer } from '../../read/returned-answer.js'
 import { hasIds } from '../../sql/keys.js'
 import { ROW } from '../../sql/row-alias.js'
 import { join, quote, raw, type Sql, sql } from '../../sql/sql.js'
 import { bearsOnCascade, mayWriteDirectly } from './direct-rule.js'
+
+interface DirectRow {
+  entity: AnyRecord
+  /** Present when the request answers with this row. */
+  answer: ReturnedAnswer | undefined
+}
 
 /** A statement's values, by the names of their columns. */
 type Parameters = Map<string, unknown>
@@ -55,10 +62,30 @@ function parametersOf(
   return parameters
 }
 
-/** It is not prepared, since that would fix the parameters' types past a migration that changes a column's. */
-async function runWrite({ em, db }: Call, statement: Sql): Promise<unknown[][]> {
+/** One row's INSERT or UPDATE, whose table has the alias `ROW`. */
+interface DirectWrite {
+  statement: Sql
+  parameters: Parameters
+  /** What it is to return for the caller. */
+  returning: string[]
+  answer: ReturnedAnswer | undefined
+}
+
+/**
+ * A prepared statement keeps its parameters' types past a migration, and would cut a time down to a date, say. It does
+ * fail once its result has another type, so it returns a null of the type of each column that it writes.
+ */
+function typeWitnesses(parameters: Parameters): string[] {
+  return [...parameters.keys()].map((name) => `case when false then ${ROW}.${quote(name)} end`)
+}
+
+async function runWrite({ em, db }: Call, write: DirectWrite): Promise<unknown[][]> {
+  const { statement, parameters, returning, answer } = write
   try {
-    return (await db.run(statement)).rows
+    const rows = await answer?.runWith(statement, [...returning, ...typeWitnesses(parameters)])
+    if (rows) return rows
+    const clause = returning.length > 0 ? ` returning ${returning.join(', ')}` : ''
+    return (await db.run(sql`${statement}${raw(clause)}`)).rows
   } catch (error) {
     // The host's error mappers know the ORM's exceptions.
     throw isFromDatabase(error) ? em.getDriver().convertException(error as Error) : error
@@ -81,7 +108,7 @@ function isLiveAndHasKey({ meta, key, trash, ban }: Table, entity: AnyRecord): b
 export async function insertDirectly(
   call: Call,
   resource: TableResource,
-  entity: AnyRecord,
+  { entity, answer }: DirectRow,
 ): Promise<boolean> {
   const { em, db } = call
   const { table } = resource
@@ -101,15 +128,11 @@ export async function insertDirectly(
     [...parameters.values()].map((value) => sql`${value}`),
     ', ',
   )
-  const insert = sql`insert into ${db.tableName(table.meta)} (${names}) values (${values})`
-  if (entity[table.key.property] != null) {
-    await runWrite(call, insert)
-    return true
-  }
-  const [stored] = await runWrite(
-    call,
-    sql`${insert} returning ${raw(quote(table.key.name))}::text`,
-  )
+  const statement = sql`insert into ${db.tableName(table.meta)} as ${raw(ROW)} (${names}) values (${values})`
+  const hasKey = entity[table.key.property] != null
+  const returning = hasKey ? [] : [`${ROW}.${quote(table.key.name)}::text`]
+  const [stored] = await runWrite(call, { statement, parameters, returning, answer })
+  if (hasKey) return true
   // A trigger that returns null skips the row without an error.
   if (!stored) throw refusedByDatabase()
   entity[table.key.property] = ormKey(table, stored[0] as string)
@@ -143,8 +166,7 @@ function withOnUpdate(call: Call, table: Table, entity: AnyRecord): Parameters |
 export async function updateDirectly(
   call: Call,
   resource: TableResource,
-  id: string,
-  entity: AnyRecord,
+  { id, entity, answer }: DirectRow & { id: string },
 ): Promise<boolean> {
   const { em, db } = call
   const { table } = resource
@@ -155,7 +177,8 @@ export async function updateDirectly(
   if (parameters.size > 0) {
     const assignments = [...parameters].map(([name, value]) => sql`${raw(quote(name))} = ${value}`)
     const row = hasIds(table.key, ROW, [id])
-    await runWrite(call, db.update(table.meta, join(assignments, ', '), row))
+    const statement = db.update(table.meta, join(assignments, ', '), row)
+    await runWrite(call, { statement, parameters, returning: [], answer })
   }
   if (standsAlone(em, entity)) forgetEntities(em)
   else {

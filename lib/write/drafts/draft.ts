@@ -1,4 +1,5 @@
 import type { ErrorObject } from '../../protocol/documents.js'
+import type { ReturnedAnswer } from '../../read/returned-answer.js'
 import { referencedIds } from '../../read/run/related/referenced-ids.js'
 import type { AnyRecord, Attribute, Branch, Field } from '../../model/model.js'
 import type { Column, Link } from '../../model/table.js'
@@ -6,6 +7,13 @@ import type { LinkChange } from '../changes/link-changes.js'
 import { storesItself } from '../changes/link-accessors.js'
 
 export type KeyLink = Extract<Link, { kind: 'key' }>
+
+export interface StoreOptions {
+  /** True when code of the host's is given the entity afterwards. */
+  hostFollows: boolean
+  /** The request's answer, for a statement that can return it. */
+  answer: ReturnedAnswer | undefined
+}
 
 /** A resource while it is being changed: an entity, or a copy of a store's record. */
 export interface Draft {
@@ -21,8 +29,8 @@ export interface Draft {
   filledByDatabase?(): Promise<Column[]>
   /** The faults of unique fields, looked for only when `atLeast` so many indexes are concerned. */
   takenValues(fields: readonly Field[], indexes: { atLeast: number }): Promise<ErrorObject[]>
-  /** Resolves to the id. `hostFollows` is true when code of the host's is given the entity afterwards. */
-  write(links: readonly LinkChange[], options: { hostFollows: boolean }): Promise<string>
+  /** Resolves to the id. */
+  write(links: readonly LinkChange[], options: StoreOptions): Promise<string>
   discard(): Promise<void>
 }
 

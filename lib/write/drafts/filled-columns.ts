@@ -11,6 +11,7 @@ import { loadEntities } from '../../read/run/entities.js'
 import { holdStoredParents } from '../../flush/parent-guard.js'
 import { flushKeepingKey } from '../../orm/unit-of-work/generated-keys.js'
 import { insertDirectly } from './direct-write.js'
+import type { StoreOptions } from './draft.js'
 import { subscribeOwn } from '../../orm/flushes.js'
 import { hasPrimaryKey } from '../../orm/unit-of-work/entity-keys.js'
 
@@ -82,11 +83,12 @@ async function store(
   call: Call,
   resource: TableResource,
   entity: AnyRecord,
-  { hostFollows }: { hostFollows: boolean },
+  { hostFollows, answer }: StoreOptions,
 ): Promise<void> {
   const { table } = resource
   const empty = emptyColumns(table, entity)
-  if (!hostFollows && empty.length === 0 && (await insertDirectly(call, resource, entity))) return
+  const isOursAlone = !hostFollows && empty.length === 0
+  if (isOursAlone && (await insertDirectly(call, resource, { entity, answer }))) return
   const facts = empty.length > 0 ? await tableFacts(call.db, table.meta) : undefined
   const left = empty.filter((column) => mayFill(facts, column)).map(({ property }) => property)
   if (left.length > 0) {
@@ -111,16 +113,15 @@ async function edgesLeftToDatabase(call: Call, table: Table, entity: AnyRecord):
   )
 }
 
-/** `hostFollows` is true when code of the host's is given the entity afterwards. */
 export async function insert(
   call: Call,
   resource: TableResource,
   entity: AnyRecord,
-  { hostFollows }: { hostFollows: boolean },
+  options: StoreOptions,
 ): Promise<void> {
   const { table } = resource
   const unknown = await edgesLeftToDatabase(call, table, entity)
-  await store(call, resource, entity, { hostFollows })
+  await store(call, resource, entity, options)
   if (unknown.length > 0)
     await holdStoredParents(call, table, String(table.key.read(entity)), unknown)
 }

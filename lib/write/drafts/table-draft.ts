@@ -23,7 +23,7 @@ import {
 } from '../../model/model.js'
 import type { Column, Table } from '../../model/table.js'
 import { takenValues } from './taken-values.js'
-import { assignOwnKeys, type Draft } from './draft.js'
+import { assignOwnKeys, type Draft, type StoreOptions } from './draft.js'
 import { changesAnything, type LinkChange } from '../changes/link-changes.js'
 import type { Proposal } from '../changes/validate.js'
 import { refuseContradictions, refuseOtherId } from './composed-keys.js'
@@ -134,10 +134,11 @@ export async function tableDraft(
   if (current) keepStoredDigits({ call, table, entity }, current.record)
   const release = current && deferChanges(em, entity)
   const assigned: string[] = []
-  const storeRow = async (hostFollows: boolean): Promise<void> => {
-    if (!current) return insert(call, resource, entity, { hostFollows })
+  const storeRow = async ({ hostFollows, answer }: StoreOptions): Promise<void> => {
+    if (!current) return insert(call, resource, entity, { hostFollows, answer })
     const isOursAlone = stored?.isFresh && !hostFollows
-    if (isOursAlone && (await updateDirectly(call, resource, current.id, entity))) return
+    if (isOursAlone && (await updateDirectly(call, resource, { id: current.id, entity, answer })))
+      return
     await em.persist(entity).flush()
   }
   return {
@@ -163,12 +164,12 @@ export async function tableDraft(
     }),
     takenValues: (fields, { atLeast }) =>
       takenValues(call, { resource, entity, id: current?.id, fields, atLeast }),
-    async write(links, { hostFollows }) {
+    async write(links, options) {
       refuseContradictions(resource, entity)
       if (!current) refuseOtherId(resource, entity, id)
       release?.()
       const markAsStored = noteRewrittenValues(em, entity, assigned)
-      await storeRow(hostFollows)
+      await storeRow(options)
       markAsStored()
       const written = current?.id ?? String(table.key.read(entity))
       for (const change of links) await writeOutsideKeys(call, written, change)

@@ -3,6 +3,7 @@ import type { Call } from '../../access/call.js'
 import { Answer } from '../../definition/answer.js'
 import { withHistory } from '../../log/history/recording.js'
 import { throwAny } from '../../protocol/errors.js'
+import type { ReturnedAnswer } from '../../read/returned-answer.js'
 import { storesItself } from '../changes/link-accessors.js'
 import { changesAnything, plain } from '../changes/link-changes.js'
 import { changesOf } from '../changes/validate.js'
@@ -40,7 +41,11 @@ async function runHooks(
   return answer
 }
 
-async function storeBetweenHooks(call: Call, valid: ValidPlan): Promise<Saved> {
+async function storeBetweenHooks(
+  call: Call,
+  valid: ValidPlan,
+  returned?: ReturnedAnswer,
+): Promise<Saved> {
   const { proposal, draft, fields, savers } = valid
   const early = await runHooks(call, 'before', valid)
   if (early) {
@@ -51,18 +56,22 @@ async function storeBetweenHooks(call: Call, valid: ValidPlan): Promise<Saved> {
   throwAny(await draft.takenValues(fields, { atLeast: 2 }))
   const hostFollows = savers.length > 0 || proposal.resource.definition.hooks !== undefined
   const links = proposal.links.filter(({ relationship }) => !storesItself(relationship))
-  const id = await draft.write(links, { hostFollows })
+  const id = await draft.write(links, { hostFollows, answer: returned })
   for (const saver of savers) await saver()
   const answer = await runHooks(call, 'after', valid)
   if (hostFollows) await call.em.flush()
   return { id, answer }
 }
 
-export async function storePlan(call: Call, valid: ValidPlan): Promise<Saved> {
+export async function storePlan(
+  call: Call,
+  valid: ValidPlan,
+  returned?: ReturnedAnswer,
+): Promise<Saved> {
   const { resource, current } = valid.plan
   const logged = { resource, id: current?.id, request: valid.proposal }
   try {
-    return await withHistory(call, logged, () => storeBetweenHooks(call, valid))
+    return await withHistory(call, logged, () => storeBetweenHooks(call, valid, returned))
   } catch (error) {
     throw asRefusal(call, error, valid)
   }
