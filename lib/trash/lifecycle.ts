@@ -133,7 +133,7 @@ export async function restore(
     const restoring = new Set(idsOf(roots))
     skipped = await reveal(call, table, idsOf(roots), tally, {
       restoring,
-      skipConflicts: options.skipConflicts ?? false,
+      skipConflicts: options.skipConflicts,
       left,
     })
     // Judged afterwards, since one root may be what hides another, or itself through a cycle.
