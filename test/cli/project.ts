@@ -40,7 +40,7 @@ softDeletable(Post)
 
 export const Comment = new EntitySchema<{ id: number; post: Post }>({
   name: 'Comment',
-  properties: { id, post: { kind: 'm:1', entity: () => Post as any, deleteRule: 'cascade' } },
+  properties: { id, post: { kind: 'm:1', entity: () => Post as any } },
 })
 softDeletable(Comment, { parents: ['post'] })
 

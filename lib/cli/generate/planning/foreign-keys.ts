@@ -1,4 +1,5 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core'
+import { trashStorage } from '../../../definition/soft-deletable.js'
 import { allMetadata, findMetadata } from '../../../orm/versions.js'
 import type { Dependant } from './plan.js'
 import type { Orm } from './trial.js'
@@ -30,6 +31,7 @@ export function ruleOf(
   const isPlain =
     !prop.embedded && prop.persist !== false && !('polymorphic' in prop && prop.polymorphic)
   if (!holdsKey || !isPlain) return undefined
+  if (trashStorage(holder.root)?.parents.includes(prop.name)) return 'cascade'
   if (prop.deleteRule === 'cascade' || isRemovedWithTarget(prop, holder)) return 'cascade'
   if (prop.deleteRule === 'restrict' || prop.deleteRule === 'no action') return 'restrict'
   return prop.nullable ? undefined : 'restrict'
