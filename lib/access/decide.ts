@@ -24,6 +24,7 @@ import {
   clientCondition,
   type FieldAccess,
   fieldAccess,
+  type FollowerState,
   hostCondition,
   visible,
   visibleInStore,
@@ -32,6 +33,9 @@ import { overLimit } from '../protocol/limits.js'
 import { customSortValue } from './custom-sorts.js'
 import { followedFor, type Reached, reachedFrom } from './questions.js'
 import { passingSwitched, switchesOf } from './relation-filters.js'
+
+/** The states of all the rows that a read can reach as primary data of a type, or along a branch. */
+export type KnownFollowers = ReadonlyMap<Resource | Branch, FollowerState | undefined>
 
 /** What one caller may see of all that one read reaches. */
 export interface Access {
@@ -49,6 +53,8 @@ export interface Access {
   apart: Set<Filter>
   /** What the read may still load. Absent for the host's own jobs. */
   allowance?: ReadAllowance
+  /** Where these are given, the read does not search above a follower itself. */
+  followers?: KnownFollowers
 }
 
 /** Grants nothing until something is written in it. */
@@ -91,7 +97,8 @@ async function decideMembers(
       if (!hasTable(target)) {
         access.records.set(target, await visibleInStore(call, target))
       } else if (!access.members.has(branch)) {
-        const seen = await visible(call, target, targetsOf(relationship))
+        const known = access.followers?.get(branch)
+        const seen = await visible(call, target, targetsOf(relationship), known)
         const switches = switchesOf(relationship, branch)
         const switched = switches ? await passingSwitched(call, branch, switches) : ALWAYS
         access.members.set(branch, allOf([seen, declaredCondition(call, branch), switched]))
@@ -194,8 +201,10 @@ export async function decide(
   call: Call,
   sources: readonly FirstSource[],
   projection: Projection,
+  followers?: KnownFollowers,
 ): Promise<Access> {
   const access = emptyAccess()
+  if (followers) access.followers = followers
   if (!call.trusted) access.allowance = new ReadAllowance(call.api.limits.answerSize)
   const reached: Reached[] = []
   for (const source of sources) {
@@ -206,7 +215,7 @@ export async function decide(
       continue
     }
     const { trashed } = source.kind === 'ids' ? source : source.list
-    access.rows.set(resource, await visible(call, resource, trashed))
+    access.rows.set(resource, await visible(call, resource, trashed, followers?.get(resource)))
     if (source.kind === 'page') await decideList(call, access, resource, source.list)
   }
 

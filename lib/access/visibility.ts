@@ -154,17 +154,33 @@ export async function unseenHidingRows(call: Call, followers: readonly Table[]):
   return hidingRows((above) => excused.get(above) ?? NEVER)
 }
 
+/** What a search has already found out about some rows of a follower. It says nothing of the table's other rows. */
+export interface FollowerState {
+  isHidden: Condition
+  /** A row hides it that the caller may not see in the trash. */
+  isHiddenUnseen: Condition
+}
+
+async function searchedState(call: Call, table: Table): Promise<FollowerState> {
+  const unseen = await unseenHidingRows(call, [table])
+  return {
+    isHidden: (alias) => followsHidden(call.db, table, alias),
+    isHiddenUnseen: (alias) => followsHidden(call.db, table, alias, unseen),
+  }
+}
+
 /** A follower has no trash of its own. A hidden row of it is for those who may see, in the trash, each row that hides it. */
 async function followersInTrash(
   call: Call,
   table: Table,
   trashed: 'with' | 'only',
+  known: FollowerState | undefined,
 ): Promise<Condition> {
   if (!cascadeGraph(call.em).isFollower(table)) return ALWAYS
-  const unseen = await unseenHidingRows(call, [table])
+  const { isHidden, isHiddenUnseen } = known ?? (await searchedState(call, table))
   return allOf([
-    (alias) => sql`not ${followsHidden(call.db, table, alias, unseen)}`,
-    trashed === 'only' ? (alias) => followsHidden(call.db, table, alias) : ALWAYS,
+    (alias) => sql`not ${isHiddenUnseen(alias)}`,
+    trashed === 'only' ? isHidden : ALWAYS,
   ])
 }
 
@@ -172,8 +188,16 @@ async function followersInTrash(
 type Reach = Trashed | 'restored'
 
 /** The rows in scope, before any question about the trash. A live row and a hidden one are each judged in their own way. */
-function judgedRows(call: Call, table: Table, inScope: Judgement, reach: Reach): Condition {
-  const isLive = liveRows(call.db, table)
+function judgedRows(
+  call: Call,
+  table: Table,
+  inScope: Judgement,
+  reach: Reach,
+  known?: FollowerState,
+): Condition {
+  const isLive: Condition = known
+    ? (alias) => sql`not ${known.isHidden(alias)}`
+    : liveRows(call.db, table)
   if (reach === 'without') return allOf([inScope.live, isLive])
   if (isLive === ALWAYS) return inScope.live
   const hidden = inScope.hidden()
@@ -188,11 +212,12 @@ export async function visible(
   call: Call,
   resource: TableResource,
   reach: Reach,
+  known?: FollowerState,
 ): Promise<Condition> {
   const { table } = resource
-  const inScope = judgedRows(call, table, await rowsInScope(call, resource), reach)
+  const inScope = judgedRows(call, table, await rowsInScope(call, resource), reach, known)
   if (reach !== 'with' && reach !== 'only') return inScope
-  if (!table.trash) return allOf([inScope, await followersInTrash(call, table, reach)])
+  if (!table.trash) return allOf([inScope, await followersInTrash(call, table, reach, known)])
   const inTrash = await trashOf(call, resource)
   if (reach === 'with') return allOf([inScope, anyOf([liveRows(call.db, table), inTrash])])
   return allOf([inScope, (alias) => isHidden(table, alias), inTrash])

@@ -1,6 +1,6 @@
 // Finds the tables that a cascade's rows reach, so that the others cost nothing.
 import type { Database } from '../database/database.js'
-import { reachAlong } from '../model/cascade-graph.js'
+import { cascadeGraph, reachAlong } from '../model/cascade-graph.js'
 import { type Condition, sql } from '../sql/sql.js'
 import { Descent } from '../sql/walk/descent.js'
 import type { AnyEdge, GraphSql } from '../sql/walk/graph-sql.js'
@@ -9,6 +9,13 @@ import { selectValues } from './select-values.js'
 /** Taking on this many tables costs less than asking about them first. */
 export const FEW_TABLES = 12
 const GROWTH = 4
+
+/** Whether a search above a row may have many tables without a trash to look through. */
+export function hasManyFollowers(em: Database['em']): boolean {
+  const graph = cascadeGraph(em)
+  const parents = new Set(graph.edges.map(({ parent }) => parent))
+  return [...parents].filter((parent) => graph.isFollower(parent)).length > FEW_TABLES
+}
 
 export function edgesAmong<T, E extends AnyEdge<T>>(
   edges: readonly E[],

@@ -4,16 +4,21 @@ import type { Database } from './database.js'
 
 const BATCH = 1000
 
-/** The ids that a query selects as text, in batches. A cursor keeps them in the database until they are wanted. */
-export async function* idBatches(db: Database, select: Sql): AsyncGenerator<string[]> {
+/** A query's rows in batches. A cursor keeps them in the database until they are wanted. */
+export async function* rowBatches(db: Database, select: Sql): AsyncGenerator<unknown[][]> {
   const cursor = raw(quote(`jsonapi_${randomUUID()}`))
   await db.run(sql`declare ${cursor} no scroll cursor for ${select}`)
   for (let fetched = BATCH; fetched === BATCH;) {
     const { rows } = await db.run(sql`fetch ${raw(String(BATCH))} from ${cursor}`)
     fetched = rows.length
-    if (fetched > 0) yield rows.map(([id]) => id as string)
+    if (fetched > 0) yield rows
   }
   await db.run(sql`close ${cursor}`)
+}
+
+/** The same for the ids that a query selects as text. */
+export async function* idBatches(db: Database, select: Sql): AsyncGenerator<string[]> {
+  for await (const rows of rowBatches(db, select)) yield rows.map(([id]) => id as string)
 }
 
 /** Batches of the same size, from ids that are at hand. */

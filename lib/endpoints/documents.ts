@@ -30,12 +30,12 @@ export function readResources(
   items: readonly Pick<LoadedResource, 'resource' | 'id'>[],
   trashed: Trashed,
   selection: Selection,
-  granted?: DocumentQuery['granted'],
+  settled?: Pick<DocumentQuery, 'granted' | 'followers'>,
 ): Promise<Reading> {
   const order = items.map(({ resource, id }) => ({ type: resource.type, id }))
   const types = [...idsByType(call.api.registry, order)]
   const sources = types.map(([resource, ids]) => byIds(resource, ids, trashed))
-  return readDocument(call, base, { sources, order, selection, single: true, granted })
+  return readDocument(call, base, { sources, order, selection, single: true, ...settled })
 }
 
 export function selfLink({ url, query }: ApiRequest): Links {

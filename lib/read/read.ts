@@ -1,5 +1,5 @@
 import type { Call } from '../access/call.js'
-import { decide, type FirstSource } from '../access/decide.js'
+import { decide, type FirstSource, type KnownFollowers } from '../access/decide.js'
 import { Answer } from '../definition/answer.js'
 import { documentProjection } from '../model/projection.js'
 import type { Selection } from '../model/query.js'
@@ -24,6 +24,7 @@ export interface DocumentQuery extends Omit<RunOptions, 'projection'> {
   granted?: ReadonlyMap<Resource, Condition>
   /** The primary resource, if the write that stored it has returned it. It is decided and planned already. */
   returned?: BoundPlan
+  followers?: KnownFollowers
   /** Further members for a trashed resource's `meta.trash`. */
   moreTrashMeta?(resource: Resource, id: string): object | undefined
 }
@@ -60,13 +61,14 @@ export async function readDocument(
     inspect,
     explain,
     granted,
+    followers,
     budget,
     returned,
     moreTrashMeta,
   }: DocumentQuery,
 ): Promise<Reading | Answer> {
   const projection = documentProjection(selection, single, hooked)
-  const access = returned?.access ?? (await decide(call, sources, projection))
+  const access = returned?.access ?? (await decide(call, sources, projection, followers))
   granted?.forEach((rows, resource) =>
     access.rows.set(resource, anyOf([access.rows.get(resource) ?? NEVER, rows])),
   )

@@ -4,13 +4,13 @@ import { inTurn } from '../transactions/joining.js'
 import { transact } from '../transactions/transaction.js'
 import type { RepairOptions, RepairResult } from '../definition/repair.js'
 import type { Table } from '../model/table.js'
+import { hasManyFollowers } from '../cascade/reached-tables.js'
 import { addCounts, typeOf } from '../cascade/tally.js'
 import { type FaultKind, Faults, markedTables, scanning } from './faults.js'
 import { forecast, isRefusal, MAX_LISTED } from './forecast.js'
 import { bringBackRows, clearMarkers, hideRows, type Mend } from './mends.js'
 import { restartRetentions } from './restart-retention.js'
 import {
-  hasManyFollowers,
   hiddenInCycles,
   hiddenUnderLiveParents,
   liveUnderHiddenParent,
@@ -58,7 +58,7 @@ class Repair {
 
   /** A search covers all the followers above its table. Where they are many, one statement first rules tables out. */
   private async sweepFor(kind: FaultKind, search: Search, mend: Mend): Promise<void> {
-    if (!hasManyFollowers(this.call)) {
+    if (!hasManyFollowers(this.call.em)) {
       await this.sweep(search, mend)
       return
     }

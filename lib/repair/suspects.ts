@@ -7,7 +7,6 @@ import { isLive } from '../sql/joins.js'
 import { and, or, raw, sql, type Sql, TRUE } from '../sql/sql.js'
 import { isParentOf } from '../sql/walk/edges.js'
 import { hidesChildren, isInherited, unmeasured } from '../cascade/state.js'
-import { FEW_TABLES } from '../cascade/reached-tables.js'
 import { compareId, keyOrder } from '../sql/keys.js'
 import { Faults, hasStaleMarker, markedTables } from './faults.js'
 
@@ -32,13 +31,6 @@ async function pageOf(
     where ${and([after === undefined ? TRUE : compareId(table.key, ROW, '>', after), where])}
     order by ${keyOrder(table.key, ROW)} limit ${size}`)
   return rows.map(([id]) => id as string)
-}
-
-/** Whether `hasHidingParent` may have many tables without a trash to look through. */
-export function hasManyFollowers({ em }: Call): boolean {
-  const graph = cascadeGraph(em)
-  const parents = new Set(graph.edges.map(({ parent }) => parent))
-  return [...parents].filter((parent) => graph.isFollower(parent)).length > FEW_TABLES
 }
 
 function hasHidingParent({ db, em }: Call, table: Table): Sql {

@@ -1,35 +1,13 @@
 // What an operation sends grows in line with the model's keys, and tables that no row reaches add next to nothing.
-import type { MikroORM } from '@mikro-orm/postgresql'
 import { defineAuditEntity } from 'fastify-jsonapi-softdelete'
 import t, { type Test } from 'tap'
 import { serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
 import { chain, type ChainShape, typeAt } from './chain.js'
+import { meter, outgrown } from './sql-bytes.js'
 import { hidden, hiddenIn, query } from './support.js'
 
 const [SMALL, LARGE] = [14, 42]
-
-/** Adds up the SQL that each piece of work sends. */
-function meter(orm: MikroORM) {
-  const bytes: Record<string, number> = {}
-  let running = ''
-  orm.config.getLogger().logQuery = ({ query: text = '' }) => {
-    if (running) bytes[running] = (bytes[running] ?? 0) + text.length
-  }
-  async function measured<T>(name: string, work: () => Promise<T>): Promise<T> {
-    running = name
-    return work().finally(() => (running = ''))
-  }
-  return { bytes, measured }
-}
-
-function outgrown(small: Record<string, number>, large: Record<string, number>): string[] {
-  // Three times the tables would be nine times the text if it grew with their square.
-  const allowed = (name: string) => (name.startsWith('lone') ? 1.1 : 4.5)
-  return Object.entries(large)
-    .filter(([name, bytes]) => bytes > allowed(name) * small[name]!)
-    .map(([name, bytes]) => `${name}: from ${small[name]} to ${bytes} bytes`)
-}
 
 /** Takes row 1, which has a row below it in every table, and row 2, which has none, through all that can happen to them. */
 async function bytesOfSql(t: Test, shape: ChainShape) {
@@ -126,8 +104,6 @@ for (const [title, shape] of Object.entries(SHAPES)) {
   t.test(title, async (t) => {
     const small = await bytesOfSql(t, { ...shape, tables: SMALL })
     const large = await bytesOfSql(t, { ...shape, tables: LARGE })
-    // An export reads each table by itself, and the read of a follower covers the tables above it.
-    if (shape.hasTrash) delete large.export
     t.strictSame(outgrown(small, large), [])
     if (large.restore! > 100_000 && !shape.cyclic)
       t.ok(

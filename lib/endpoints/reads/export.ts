@@ -1,41 +1,17 @@
 import { authorize } from '../../access/authorize.js'
-import type { Call } from '../../access/call.js'
-import { resourcesOf } from '../../access/visibility.js'
 import { pageSize } from '../../protocol/pagination.js'
 import { refuseOtherPageParameters } from '../../read/parse/pages.js'
-import { findResources, requireResource } from '../../read/run/look-ups.js'
+import { requireResource } from '../../read/run/look-ups.js'
+import { idsByType } from '../../read/sources.js'
 import type { Answer } from '../../definition/answer.js'
-import type { LoadedResource, TableResource } from '../../model/model.js'
+import type { TableResource } from '../../model/model.js'
 import { NO_RELATED } from '../../model/query.js'
-import type { Table } from '../../model/table.js'
 import { appendixPage, isAppendixCursor } from '../../privacy/export/appendix.js'
-import { exportPage } from '../../privacy/export/page.js'
+import { statesOnPage } from '../../privacy/export/follower-states.js'
+import { exportPage, type Item } from '../../privacy/export/page.js'
 import { listDocument, pageAnswer, readResources, selectionOf } from '../documents.js'
 import type { ApiRequest } from '../api-request.js'
-import { ownRows, type OwnRows } from '../../privacy/export/complete.js'
-
-type Named = Pick<LoadedResource, 'resource' | 'id'>
-
-/** A row may be served under several types; it is exported once, under the first that shows it, or else as what the host named it. */
-async function itemsOf(
-  call: Call,
-  resources: readonly TableResource[],
-  ids: readonly string[],
-  own: OwnRows,
-): Promise<Named[]> {
-  const items = new Map<string, Named>()
-  for (const resource of resources) {
-    const found = await findResources(
-      call,
-      resource,
-      ids.filter((id) => !items.has(id)),
-      { trashed: 'with', related: NO_RELATED },
-    )
-    for (const item of found) items.set(item.id, item)
-  }
-  const named = resources.filter((resource) => own.has(resource))
-  return ids.flatMap((id) => items.get(id) ?? named.map((resource) => ({ resource, id })))
-}
+import { ownRows } from '../../privacy/export/complete.js'
 
 /** The resource and what cascades from it, table by table, parents first; then the appendix. */
 export async function exportCascade(request: ApiRequest, resource: TableResource): Promise<Answer> {
@@ -53,10 +29,6 @@ export async function exportCascade(request: ApiRequest, resource: TableResource
     { record: root.record },
     `export ${resource.type} ${root.id}`,
   )
-  const typesIn = (table: Table): TableResource[] =>
-    resourcesOf(call, table).toSorted(
-      (left, right) => Number(right === resource) - Number(left === resource),
-    )
 
   refuseOtherPageParameters(page, ['size', 'after'])
   const { pageSize: maxSize } = call.api.limits
@@ -67,9 +39,7 @@ export async function exportCascade(request: ApiRequest, resource: TableResource
   const rows = isAppendixCursor(after)
     ? undefined
     : await exportPage(call, resource, root.id, size, after, own)
-  const items: Named[] = []
-  for (const { table, ids } of rows?.parts ?? [])
-    items.push(...(await itemsOf(call, typesIn(table), ids, own)))
+  const items: Item[] = rows?.items ?? []
   const appendix =
     rows?.next === undefined
       ? await appendixPage(call, resource, root.id, {
@@ -80,7 +50,12 @@ export async function exportCascade(request: ApiRequest, resource: TableResource
   items.push(...(appendix?.items ?? []))
   const next = rows?.next ?? appendix?.next
   const meta = appendix?.entries.length ? { log: appendix.entries } : undefined
-  const reading = await readResources(request, items, 'with', selection, own)
+  const identifiers = items.map(({ resource: { type }, id }) => ({ type, id }))
+  const followers = await statesOnPage(call, idsByType(call.api.registry, identifiers), selection)
+  const reading = await readResources(request, items, 'with', selection, {
+    granted: own,
+    followers,
+  })
   const hasMore = next !== undefined
   const links = { first: { size }, next: hasMore ? { after: next, size } : null }
   return pageAnswer(

@@ -2,9 +2,9 @@
 import type { EntityManager } from '@mikro-orm/postgresql'
 import { type Api, Call } from '../../access/call.js'
 import { Closure } from '../../cascade/closure.js'
-import { unmeasured } from '../../cascade/state.js'
+import { HIDING, unmeasured } from '../../cascade/state.js'
 import { Tally } from '../../cascade/tally.js'
-import { idBatches } from '../../database/cursors.js'
+import { rowBatches } from '../../database/cursors.js'
 import { isDryRun } from '../../database/dry-run.js'
 import { Transaction } from '../../database/transaction.js'
 import type { RowAction } from '../../definition/changes.js'
@@ -12,9 +12,9 @@ import type { AuditAction } from '../../definition/audit-entry.js'
 import { cascadeGraph } from '../../model/cascade-graph.js'
 import type { Resource } from '../../model/model.js'
 import type { Table } from '../../model/table.js'
-import { followsHidden } from '../../sql/joins.js'
+import { searchFrom } from '../../sql/ancestors.js'
 import { ROW } from '../../sql/row-alias.js'
-import { raw, sql } from '../../sql/sql.js'
+import { raw, sql, unionAll } from '../../sql/sql.js'
 import { changeOf, keepsUndo } from './change.js'
 
 const BATCH = 1000
@@ -106,12 +106,26 @@ export async function announceFollowers(
   const isWanted = (table: Table): boolean =>
     cascadeGraph(em).isFollower(table) &&
     (listeners.get(em.config) ?? []).some((api) => typesIn(api, table).length > 0)
-  const whole = Closure.of(db, root, rootIds)
-  for (const table of whole.tables.filter(isWanted)) {
-    const closure = whole.toward((each) => each === table)
-    const select = sql`${closure.with()} select ${raw(table.key.at(ROW))}::text from ${db.table(table.meta)} ${raw(ROW)}
-      where ${closure.contains(table, ROW)} and ${unmeasured(followsHidden(db, table, ROW))} = ${action === 'hidden'}`
-    for await (const ids of idBatches(db, select)) await announceRows(call, action, table, ids)
+  const closure = await Closure.of(db, root, rootIds).toward(isWanted).narrowed()
+  const tables = closure.tables.filter(isWanted)
+  if (tables.length === 0) return
+  // One search and one cursor serve all the tables. One for each would repeat the graph.
+  const starts = new Map(tables.map((table) => [table, closure.ids(table)]))
+  const hiding = searchFrom(db, 'above', starts, HIDING)
+  const selects = tables.map(
+    (
+      table,
+      place,
+    ) => sql`select ${raw(String(place))}, (${raw(table.key.at(ROW))})::text collate "default"
+      from ${db.table(table.meta)} ${raw(ROW)}
+      where ${closure.contains(table, ROW)} and ${unmeasured(hiding.hasAncestor(table, ROW))} = ${action === 'hidden'}`,
+  )
+  const select = sql`${closure.with(...hiding.definitions)} ${unionAll(selects)}`
+  for await (const rows of rowBatches(db, select)) {
+    for (const place of new Set(rows.map(([place]) => place))) {
+      const ids = rows.filter((row) => row[0] === place).map(([, id]) => id as string)
+      await announceRows(call, action, tables[Number(place)] as Table, ids)
+    }
   }
 }
 
