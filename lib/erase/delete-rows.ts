@@ -4,7 +4,7 @@ import { type DatabaseError, sqlState } from '../database/database-errors.js'
 import { refusedByDatabase } from '../database/row-security.js'
 import { JsonApiError, throwAny } from '../protocol/errors.js'
 import { ROW } from '../sql/row-alias.js'
-import { and, type Condition, join, or, quote, raw, sql, type Sql } from '../sql/sql.js'
+import { type Condition, join, quote, raw, sql, type Sql } from '../sql/sql.js'
 import { addCounts, type Counted, type Tally } from '../cascade/tally.js'
 import type { Table } from '../model/table.js'
 import { amongIds } from '../sql/keys.js'
@@ -17,11 +17,9 @@ import {
   stillReferenced,
 } from './decision/obstacles.js'
 import { identityAt, idIn, type RealTable } from './decision/real-tables.js'
-import { equal } from './decision/references.js'
 import type { Removal } from './decision/removal.js'
+import { deletionSteps, goneFrom } from './deletion-steps.js'
 import { clearLogOfRemoval } from './log-clearing.js'
-import { isTenants } from '../database/citus/tenant.js'
-import { changingStep } from '../database/citus/returning.js'
 
 /** A row that was deleted must stay, or another transaction changed it after the statement had found it. */
 class RowInDoubt extends Error {}
@@ -36,43 +34,13 @@ function asRefusal(call: Call, error: unknown): never {
   throw new JsonApiError(stillReferenced(type, []), { cause: error })
 }
 
-/** A step of a WITH that gives `id`, `seen` and `doubtful` for each row that goes. */
-function deletion(
-  removal: Removal,
-  table: RealTable,
-  obstacles: readonly Obstacle[],
-  seen: Sql,
-): Sql {
-  const name = `gone:${removal.plan.tables.indexOf(table)}`
-  const own = identityAt(table, ROW)
-  const names = own.map((_, index) => `"doomed:${index}"`)
-  const doomed = sql`(${removal.versions(table)} order by 1)
-    doomed(${raw(names.join(', '))}, "doomed:version") where ${and([equal(own, names), isTenants(table.citus, ROW)])}`
-  const changed = raw(table.stored ? `${ROW}.ctid <> "doomed:version"` : 'false')
-  const tests = obstacles.flatMap(({ row }) => (row?.table === table ? row.test : []))
-  const outcome = sql`${raw(idIn(table, own))} as id, ${seen} as seen, ${or([changed, ...tests])} as doubtful`
-  // The database's cascade acts with the owner's rights, where ours do not suffice.
-  const leftToCascade =
-    table.stored?.deletable === false &&
-    !removal.plan.roots.includes(table) &&
-    removal.plan.takes.every(({ child, rule }) => child !== table || rule === 'cascade')
-  if (leftToCascade)
-    return sql`${raw(quote(name))} as (
-      select distinct on (${raw(own.join(', '))}) ${outcome} from ${table.name} ${raw(ROW)}, ${doomed})`
-  return changingStep(table.citus, sql`delete from ${table.bareName} ${raw(ROW)} using ${doomed}`, {
-    name,
-    columns: outcome,
-    alsoReads: `${ROW}.tableoid, ${ROW}.ctid, "doomed:version"`,
-  })
-}
-
 /** The places of the named rows that the statement did not remove. */
 function passedOver({ plan, named }: Removal): Sql {
   const root = plan.roots[0] as RealTable
   if (!root.stored) return raw('null')
   const identity = identityAt(root, ROW)
   const left = sql`select ${raw(idIn(root, identity))} from ${root.name} ${raw(ROW)} where ${(named[0] as Condition)(ROW)}
-    except select id from ${raw(`"gone:${plan.tables.indexOf(root)}"`)}`
+    except select id from ${raw(quote(goneFrom(plan, root)))}`
   return sql`(select array_agg(${raw(ROW)}.ctid::text) from ${root.name} ${raw(ROW)}
     where ${amongIds((root.entity as Table).key, ROW, left)})`
 }
@@ -105,18 +73,15 @@ export async function deleteRows(
   const probed = obstacles?.filter(({ row }) => !row) ?? []
   const seenByCaller = await seenInRemoval(call, removal)
   const steps = [...seenByCaller.definitions, ...definitionsOf(obstacles ?? [])]
-  for (const [index, table] of tables.entries()) {
-    steps.push(deletion(removal, table, obstacles ?? [], seenByCaller.in(table)))
-    if (table.entity)
-      steps.push(...(await tally.note(table.entity, raw(`select id from "gone:${index}"`))))
+  const totals: Sql[] = []
+  for (const table of tables) {
+    const doubts = obstacles?.flatMap(({ row }) => (row?.table === table ? row.test : [])) ?? []
+    steps.push(...deletionSteps(removal, table, { seen: seenByCaller.in(table), doubts }))
+    const gone = raw(quote(goneFrom(removal.plan, table)))
+    if (table.entity) steps.push(...(await tally.note(table.entity, sql`select id from ${gone}`)))
+    totals.push(sql`(select json_build_array(count(*), count(*) filter (where seen), ${tally.listOf(table.entity)},
+      count(*) filter (where doubtful)) from ${gone})`)
   }
-  const totals = tables.map(
-    (
-      { entity },
-      index,
-    ) => sql`(select json_build_array(count(*), count(*) filter (where seen), ${tally.listOf(entity)},
-      count(*) filter (where doubtful)) from ${raw(`"gone:${index}"`)})`,
-  )
   const { rows } = await call.db
     .run(
       sql`${removal.with(...steps)}

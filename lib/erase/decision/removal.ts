@@ -9,6 +9,20 @@ import { planRemoval, planWithin, type RemovalPlan } from './plan.js'
 import { identityAt, type RealTable } from './real-tables.js'
 import { type Reference, REFERENCE_SQL } from './references.js'
 
+/** Its sets also have the address of the version that each row had when it was found. */
+export function descentOf(
+  name: string,
+  edges: readonly Reference[],
+  roots: ReadonlyMap<RealTable, Condition>,
+): Descent<RealTable, Reference> {
+  return new Descent(REFERENCE_SQL, {
+    name,
+    edges,
+    roots,
+    columns: ({ stored }) => ({ version: raw(stored ? `${ROW}.ctid` : 'null::tid') }),
+  })
+}
+
 /** Some rows and all that would go with them, as SQL. No row is loaded. */
 export class Removal {
   private readonly roots = new Map<RealTable, Condition>()
@@ -64,11 +78,6 @@ export class Removal {
   }
 
   private get descent(): Descent<RealTable, Reference> {
-    return (this.built ??= new Descent(REFERENCE_SQL, {
-      name: 'removal',
-      edges: this.plan.takes,
-      roots: this.roots,
-      columns: ({ stored }) => ({ version: raw(stored ? `${ROW}.ctid` : 'null::tid') }),
-    }))
+    return (this.built ??= descentOf('removal', this.plan.takes, this.roots))
   }
 }

@@ -97,7 +97,7 @@ export class Descent<T, E extends AnyEdge<T>> {
     const starts = withEntrance.map((table) => {
       const columns = this.idColumns(table)
       const own = sql`select ${raw(columns.join(', '))} from ${entered(table)}`
-      const ids = tables.length === 1 ? this.repliesOutside(table, inner, own) : own
+      const ids = tables.length === 1 ? repliesOutside(graph, table, inner, own) : own
       return sql`select ${walk.entry(table, columns.map(raw))} from (${ids}) ids(${raw(columns.join(', '))})`
     })
     this.definitions.push(walk.define(starts))
@@ -109,17 +109,26 @@ export class Descent<T, E extends AnyEdge<T>> {
       this.define(table, this.set(table), [...direct, walked])
     }
   }
+}
 
-  /** Replies mostly enter through their post as well. One join finds the few that do not, and only those are walked. */
-  private repliesOutside(table: T, edges: readonly E[], entered: Sql): Sql {
-    const { graph } = this
-    const identity = raw(graph.identity(table, ROW).join(', '))
-    const parent = this.idColumns(table).map((column) => `entered.${column}`)
-    // Not IN, for which the planner would expect 200 parents and probe an index for each of a million.
-    const replies = edges.map(
-      (edge) => sql`select ${identity} from ${graph.name(table)} ${raw(ROW)}, (${entered}) entered
-        where ${graph.isChildOf(edge, ROW, parent)}`,
-    )
-    return sql`(${unionAll(replies)}) except ${entered}`
-  }
+/**
+ * Selects the children, along edges within the table, of the rows that `entered` selects as `id0` and so on, unless
+ * they are among those. Replies mostly enter through their post as well, so only the few that are left are walked.
+ */
+export function repliesOutside<T, E extends AnyEdge<T>>(
+  graph: GraphSql<T, E>,
+  table: T,
+  edges: readonly E[],
+  entered: Sql,
+): Sql {
+  const identity = graph.identity(table, ROW)
+  const parent = identity.map((_, index) => `entered.id${index}`)
+  // Not IN, for which the planner would expect 200 parents and probe an index for each of a million.
+  const replies = edges.map(
+    (
+      edge,
+    ) => sql`select ${raw(identity.join(', '))} from ${graph.name(table)} ${raw(ROW)}, (${entered}) entered
+      where ${graph.isChildOf(edge, ROW, parent)}`,
+  )
+  return sql`(${unionAll(replies)}) except (${entered})`
 }
