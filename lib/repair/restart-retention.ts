@@ -2,6 +2,7 @@
 // with them at once, though nobody has had a day to miss it. So the retention of those rows starts again first.
 import type { Call } from '../access/call.js'
 import { ancestorsOf } from '../cascade/moves.js'
+import { hasManyFollowers } from '../cascade/reached-tables.js'
 import { purgeTime, retainedIn } from '../cascade/retention.js'
 import { isTrashedItself } from '../cascade/state.js'
 import { typeOf } from '../cascade/tally.js'
@@ -12,7 +13,7 @@ import type { Table } from '../model/table.js'
 import { hasIds, keyOrder } from '../sql/keys.js'
 import { ROW } from '../sql/row-alias.js'
 import { quote, raw, sql } from '../sql/sql.js'
-import { markedTables, scanning } from './faults.js'
+import { Faults, markedTables, scanning } from './faults.js'
 import { MAX_LISTED } from './forecast.js'
 import { liveUnderHiddenParent } from './suspects.js'
 
@@ -82,7 +83,12 @@ export async function restartRetentions(
     .filter((parent) => purgeDay(outer, parent, new Date()))
   const atRisk = graph.reach(purged)
   const listed = new Map<string, PostponedRow>()
-  for (const table of markedTables(outer).filter((each) => atRisk.has(each))) {
+  const marked = markedTables(outer).filter((each) => atRisk.has(each))
+  // A search covers all the followers above its table. Where they are many, one statement first rules tables out.
+  const tables = hasManyFollowers(outer.em)
+    ? await scanning(outer, (call) => new Faults(call).tablesThatMayHave('liveUnderHidden', marked))
+    : marked
+  for (const table of tables) {
     let after: string | undefined
     do {
       if (options.signal?.aborted) break
