@@ -64,6 +64,7 @@ export async function measureModel(): Promise<void> {
     {
       'read of the last': ['GET', `${last}/1`],
       'list of the last': ['GET', last],
+      export: ['GET', `/${typeAt(0)}/1/-actions/export`],
       ...cascadeOf(1),
     },
   )

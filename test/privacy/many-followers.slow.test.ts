@@ -73,6 +73,7 @@ async function bytesOfSql(t: Test, shape: ChainShape) {
 
   await query(orm, `insert into ${first} (id) values (3)`)
   t.strictSame(await measured('lone trash', () => heardOf('3', 'trash')), [`hidden ${first} 3`])
+  t.equal((await measured('erasure', () => heardOf('1', 'force-delete'))).length, types.length)
   return bytes
 }
 

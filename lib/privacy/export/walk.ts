@@ -1,4 +1,6 @@
 // Visits each row of a cascade once, in an order that can be taken up again from a short position.
+// A `Descent` gives whole sets, so each page would cost as much as the account. With this walk a page takes as long
+// for ten times the rows, which the `exports` benchmark measures.
 import type { Edge } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
 import { parseKey } from '../../model/values/value-type.js'
