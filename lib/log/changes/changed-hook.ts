@@ -4,7 +4,7 @@ import { type Api, Call } from '../../access/call.js'
 import { Closure } from '../../cascade/closure.js'
 import { HIDING, unmeasured } from '../../cascade/state.js'
 import { Tally } from '../../cascade/tally.js'
-import { rowBatches } from '../../database/cursors.js'
+import { idBatchesOf } from '../../database/cursors.js'
 import { isDryRun } from '../../database/dry-run.js'
 import { Transaction } from '../../database/transaction.js'
 import type { RowAction } from '../../definition/changes.js'
@@ -121,12 +121,8 @@ export async function announceFollowers(
       where ${closure.contains(table, ROW)} and ${unmeasured(hiding.hasAncestor(table, ROW))} = ${action === 'hidden'}`,
   )
   const select = sql`${closure.with(...hiding.definitions)} ${unionAll(selects)}`
-  for await (const rows of rowBatches(db, select)) {
-    for (const place of new Set(rows.map(([place]) => place))) {
-      const ids = rows.filter((row) => row[0] === place).map(([, id]) => id as string)
-      await announceRows(call, action, tables[Number(place)] as Table, ids)
-    }
-  }
+  for await (const [table, ids] of idBatchesOf(db, tables, select))
+    await announceRows(call, action, table, ids)
 }
 
 /** For the rows that an operation was asked for, and their followers. Its tally announces the rest. */

@@ -1,10 +1,10 @@
-// An export and the `changed` hook ask about all the tables without a trash at once.
+// An export, a repair and the `changed` hook ask about all the tables without a trash at once.
 import t, { type Test } from 'tap'
 import { serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
-import { chain, type ChainShape, typeAt } from '../trash/chain.js'
-import { meter, outgrown } from '../trash/sql-bytes.js'
-import { OPEN, query } from '../trash/support.js'
+import { chain, type ChainShape, typeAt } from './chain.js'
+import { meter, outgrown } from './sql-bytes.js'
+import { OPEN, query } from './support.js'
 
 const [SMALL, LARGE] = [16, 48]
 const first = typeAt(0)
@@ -121,4 +121,22 @@ t.test('the shared search finds what a search from each row finds', async (t) =>
     'what the other row hides has not come back',
   )
   t.equal((await heardOf('1', 'restore')).length, types.length + 1198)
+})
+
+t.test('a repair restarts the retention of a row above followers', async (t) => {
+  const { entities, resources, rowsSql } = chain({
+    tables: 5,
+    hasTrash: (place) => place % 4 === 0,
+  })
+  const orm = await createOrm(t, entities)
+  await query(orm, `${rowsSql(1)}; ${rowsSql(2, 4)}; update ${first} set deleted_at = '2020-01-01'`)
+  const service = (await serve(t, orm, { resources })).app.jsonapi.service()
+  t.equal((await service.repair({ signal: AbortSignal.abort() })).postponed, undefined)
+  const { postponed, hidden } = await service.repair()
+  t.strictSame(hidden, { [typeAt(4)]: 1 })
+  t.strictSame(
+    postponed?.map(({ type, id }) => `${type} ${id}`),
+    [`${first} 1`],
+    'row 2 has no live row below it',
+  )
 })
