@@ -3,6 +3,7 @@
 import type { Route } from '../endpoints/routes.js'
 import type { Call } from '../access/call.js'
 import { fieldAccess, mayViewTrash } from '../access/visibility.js'
+import { clearsOnErasure } from '../erase/log-clearing.js'
 import { groupNames } from '../read/parse/filters.js'
 import type { Resource } from '../model/model.js'
 import { OPERATIONS, ruleOf } from '../model/operations.js'
@@ -158,6 +159,7 @@ export async function describe(
     userId: caller.userId,
     usersType: api.users?.type,
     undoPath: routes.find(({ kind }) => kind === 'undo')?.path,
+    ...(!needsSignIn && clearsOnErasure(call) && { erasureClearsLog: true }),
     trashFilters: api.trashFilters,
     resources,
   }

@@ -15,6 +15,7 @@ import { describe } from './describe.js'
 import { binPage } from './desk/bin.js'
 import type { Desk } from './desk/desk.js'
 import { entryFacts } from './desk/entries.js'
+import { laterTrashings } from './desk/later-trashings.js'
 import { blockedPurges, overview } from './desk/overview.js'
 import { Parameters } from './desk/parameters.js'
 import { hiddenPage, recordFacts } from './desk/record.js'
@@ -44,6 +45,7 @@ export function serveEndpoints(
     description: ({ call }) => describe(call, routes, options),
     bin: uncompiled(binPage),
     entries: entryFacts,
+    trashings: laterTrashings,
     under: uncompiled(hiddenPage),
     record: uncompiled(recordFacts),
     overview: uncompiled(overview),

@@ -53,8 +53,25 @@ t.test(
     await tab.button('Change ban', tab.dialog).click()
     await tab.notice('Changed')
     t.equal((await attributesOf(`/users/${id}`)).banExpiresAt, null)
+
+    await tab.button('Change ban').click()
+    await tab.button('Change ban', tab.dialog).click()
+    await tab.notice('Nothing was changed')
+    t.equal((await tab.items('Bans')).length, 2)
   },
 )
+
+t.test('a restore asks before it lifts a second trashing', async (t) => {
+  const post = await addPost('Twice')
+  await app.jsonapi.service({ actor: users.admin }).trash('posts', post.id)
+  const tab = await visit(t, users.admin, { view: '?view=bin&q=Twice' })
+  await app.jsonapi.service({ actor: users.moderator }).trash('posts', post.id, { reason: 'Spam' })
+  await tab.button('Restore: post “Twice”').click()
+  t.match(plain(await tab.dialog.innerText()), 'Moderator has trashed post “Twice” too. “Spam”')
+  t.equal(await statusOf(post), 404)
+  await tab.button('Restore anyway').click()
+  t.equal(await tab.notice('Restored'), 'Restored 1 post.')
+})
 
 t.test('Delete forever asks again when rows were added', async (t) => {
   const post = await addPost('Growing')

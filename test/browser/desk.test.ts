@@ -86,8 +86,8 @@ t.test("a record's page says why it is hidden, and lists its related records", a
   await service(users.alice).trash('posts', post.id)
   const tab = await visit(t, users.moderator, { view: pageOf('comments', comment) })
   t.strictSame(await tab.items('Why it is hidden'), [
-    'It was trashed by Moderator on TIME. “Rude” Purged in 30 days, on TIME',
-    'Post “Thread” was trashed by Alice on TIME. Purged in 30 days, on TIME Restore',
+    'It was trashed by Moderator on TIME. “Rude” Purge due in 30 days, on TIME',
+    'Post “Thread” was trashed by Alice on TIME. Purge due in 30 days, on TIME Restore',
   ])
   t.notOk((await tab.actions()).includes('Restore'), 'not while its post is in the trash')
   await tab.button('Restore: post “Thread”').click()

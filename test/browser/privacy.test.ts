@@ -23,6 +23,11 @@ t.test('the dialogs say what goes, what stays, and who reads the reason', async 
   t.match(await tab.dialog.innerText(), /This stays\s+1 post, with any personal data/i)
   t.match(await tab.dialog.innerText(), 'This reason stays in the audit log.')
 
+  await tab.button('Cancel').click()
+  await tab.button('Delete forever').click()
+  t.strictSame(await tab.counts(), ['1 post', '1 site', '1 user'])
+  t.match(await tab.dialog.innerText(), 'every reason that an erased account gave')
+
   const post = await addPost('Rude')
   const other = await visit(t, users.moderator, { view: `?type=posts&record=${post.id}` })
   await other.button('Trash').click()

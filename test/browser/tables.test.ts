@@ -99,7 +99,7 @@ t.test('a trashed row says when, by whom, why, what hides it and when it goes', 
   t.strictSame(await tab.titles(), ['100% off_topic', 'Cheap watches'])
   t.match(
     await tab.status('100% off_topic'),
-    /^Trashed \w+ \d+, \d{4}.*\s+By Moderator: “Wrong forum”\s+Purged in 30 days, on \w+ \d+, \d{4}$/,
+    /^Trashed \w+ \d+, \d{4}.*\s+By Moderator: “Wrong forum”\s+Purge due in 30 days, on \w+ \d+, \d{4}$/,
   )
   t.match(
     await tab.status('Cheap watches'),
@@ -108,7 +108,7 @@ t.test('a trashed row says when, by whom, why, what hides it and when it goes', 
   await tab.open('?type=comments&trashed=only')
   t.match(
     await tab.status('Comment 1 on 100% off_topic'),
-    /Hidden by trashed post “100% off_topic”\s+Purged in 30 days/,
+    /Hidden by trashed post “100% off_topic”\s+Purge due in 30 days/,
   )
   await tab.page.getByRole('link', { name: 'post “100% off_topic”' }).click()
   t.match(

@@ -466,6 +466,20 @@ t.test(
   },
 )
 
+t.test('later trashings are told to those who may see the details of that trash', async (t) => {
+  await act(ANN, 'trash', 'books/1')
+  await act(CLERK, 'trash', 'books/1', 'Spam')
+  const later = (member: number, site = wiki, query = 'type=books&filter[id]=1&filter[id]=2') =>
+    site.get(member, `/console/trashings.json?${query}`)
+  for (const member of [ANN, CHIEF])
+    t.strictSame(await later(member), [{ id: '1', by: { id: '2', title: 'Carl' }, reason: 'Spam' }])
+  for (const member of [CLERK, BEN, SAM]) t.strictSame(await later(member), [])
+  for (const query of ['type=books', 'type=labels&filter[id]=a'])
+    t.strictSame(await later(ANN, wiki, query), [], query)
+  const policy = { ...definitions.books.policy, viewTrashDetails: false }
+  t.strictSame(await later(ANN, await serveWiki(t, orm, { changes: { books: { policy } } })), [])
+})
+
 t.test('a bad parameter is a 400 that names it', async (t) => {
   for (const [view, query] of [
     ['bin', 'page[size]=0'],

@@ -47,6 +47,9 @@ export interface BinOutcome {
   digest: string
 }
 
+/** In `trashings.json`: somebody else has trashed the row with this id, when it was in the trash already. */
+export type LaterTrashing = Pick<Deletion, 'id' | 'by' | 'reason'>
+
 /** `under.json` */
 export interface HiddenPage {
   rows: Named[]

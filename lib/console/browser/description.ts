@@ -110,6 +110,8 @@ export interface Description {
   usersType?: string
   /** Where the log keeps what an undo needs. It holds `:id`. */
   undoPath?: string
+  /** With `auditLog.clearOnErasure`. */
+  erasureClearsLog?: true
   trashFilters: { with: string; only: string }
   resources: ResourceDescription[]
 }

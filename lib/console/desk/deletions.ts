@@ -118,29 +118,21 @@ async function whoAndWhy(
   return { by, reason }
 }
 
-/** Adds each row's summary, and leaves out one that has gone meanwhile. */
-async function withSummaries(
-  desk: Desk,
-  found: readonly FoundDeletion[],
-): Promise<[FoundDeletion, Summary][]> {
-  const summaries = new Map<TableResource, Map<string, Summary>>()
-  for (const resource of new Set(found.map((each) => each.resource))) {
-    const ids = found.filter((each) => each.resource === resource).map(({ id }) => id)
-    summaries.set(resource, await summariesOf(desk, resource, [...new Set(ids)], true))
-  }
-  return found.flatMap((deletion): [FoundDeletion, Summary][] => {
-    const summary = summaries.get(deletion.resource)?.get(deletion.id)
-    return summary ? [[deletion, summary]] : []
-  })
-}
-
 export async function describeDeletions(
   desk: Desk,
   found: readonly FoundDeletion[],
 ): Promise<Deletion[]> {
   const { call } = desk
   const described: (Omit<Deletion, 'by'> & { by: string | null })[] = []
-  for (const [deletion, summary] of await withSummaries(desk, found)) {
+  const summaries = new Map<TableResource, Map<string, Summary>>()
+  for (const resource of new Set(found.map((each) => each.resource))) {
+    const ids = found.filter((each) => each.resource === resource).map(({ id }) => id)
+    summaries.set(resource, await summariesOf(desk, resource, [...new Set(ids)], true))
+  }
+  for (const deletion of found) {
+    const summary = summaries.get(deletion.resource)?.get(deletion.id)
+    // It has gone meanwhile.
+    if (!summary) continue
     const { type, id, title, actions } = summary
     const trash = deletion.ban ? undefined : summary.trash
     described.push({

@@ -23,14 +23,15 @@ const DURATIONS: Choices = [
 /** The running ban, as far as the account's attributes show it. */
 interface Running {
   reason: string | undefined
-  end: string | undefined
+  /** Null for a ban without an end. */
+  end: string | null | undefined
 }
 
 function runningBan({ resource: { ban }, rows: [row] }: Targets): Running | undefined {
   if (!row || !bannedAt(row)) return undefined
-  const text = (name = ''): string | undefined =>
-    (row.attributes?.[name] ?? undefined) as string | undefined
-  return { reason: text(ban?.reason), end: text(ban?.expiresAt) }
+  const text = (name = ''): string | null | undefined =>
+    row.attributes?.[name] as string | null | undefined
+  return { reason: text(ban?.reason) ?? undefined, end: text(ban?.expiresAt) }
 }
 
 /** As the input has it, to the minute. */
@@ -88,7 +89,7 @@ export function ban(targets: Targets): void {
     dangerous: true,
     needsReason: true,
     presentReason: running?.reason,
-    fields: ban?.timed && <Duration end={running?.end} />,
+    fields: ban?.timed && <Duration end={running?.end ?? undefined} />,
     // A ban hides what a trash would, except the user. Whoever may not preview a trash may still be allowed to ban.
     preview: running
       ? undefined
@@ -96,10 +97,16 @@ export function ban(targets: Targets): void {
           const { counts } = await preview.catch(() => ({ counts: undefined }))
           return { items: countItems({ ...counts, [type]: (counts?.[type] ?? 1) - 1 }) }
         }),
-    run: (reason, values) => perform('ban', targets, { reason, expiresAt: endIn(values, running) }),
-    done({ counts }) {
+    async run(reason, values) {
+      const expiresAt = endIn(values, running)
+      // The log would get an entry for a change that is none.
+      const isAsBefore = running && running.reason === reason && running.end === expiresAt
+      return isAsBefore ? undefined : perform('ban', targets, { reason, expiresAt })
+    },
+    done(outcome) {
+      if (!outcome) return report('Nothing was changed.')
       if (running) return report(`Changed the ban of ${subject(targets)}.`)
-      const hidden = countsInWords(counts)
+      const hidden = countsInWords(outcome.counts)
       report(`Banned ${subject(targets)}.${hidden && ` Hid ${hidden}.`}`)
     },
   })

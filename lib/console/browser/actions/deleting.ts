@@ -1,9 +1,9 @@
 import { ClientError } from '../../../client/errors.js'
-import type { DeletePreview } from '../api/documents.js'
-import { isAccount, isTrashed } from '../api/model.js'
+import type { Counts, DeletePreview } from '../api/documents.js'
+import { description, isAccount, isTrashed } from '../api/model.js'
 import { go, urlOf, view } from '../state/view.js'
 import { report } from '../ui/notices.js'
-import { capitalized, counted, countsInWords, words } from '../words.js'
+import { capitalized, counted, countsInWords, nonZero, words } from '../words.js'
 import { confirm, type Confirmation, countItems } from './confirm.js'
 import { perform, subject, type Targets } from './targets.js'
 import { undoFor } from './undoing.js'
@@ -39,6 +39,16 @@ export function effectItems({ forceDeleteEffects = [] }: DeletePreview): string[
       ? `${capitalized(link)} cleared on ${counted(type, count)}`
       : `${counted(type, count)} left pointing at nothing`
   })
+}
+
+/** What erasing rows of these types takes out of the log. */
+export function clearedFromLog(counts: Counts): string[] {
+  const types = nonZero(counts).map(([type]) => type)
+  if (!description.erasureClearsLog || types.length === 0) return []
+  const items = ['The values and reasons in the history of all these are cleared']
+  if (types.includes(description.usersType ?? ''))
+    items.push('So is every reason that an erased account gave, those of its bans of others too')
+  return items
 }
 
 function whoReadsReason({ resource }: Targets): string {
@@ -92,7 +102,7 @@ export function forceDelete(targets: Targets): void {
       if (!forceDeleteCounts) throw new ClientError(403, [{ code: 'forbidden' }])
       return {
         items: countItems(forceDeleteCounts),
-        effects: effectItems(answer),
+        effects: [...effectItems(answer), ...clearedFromLog(forceDeleteCounts)],
         blockers: blockedBy,
       }
     }),

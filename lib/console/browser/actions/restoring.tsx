@@ -1,11 +1,13 @@
 import type { VNode } from 'preact'
+import type { LaterTrashing } from '../answers.js'
 import type { Conflict, Outcome, Problem } from '../api/documents.js'
 import { may, resourceOf } from '../api/model.js'
 import { keyOf } from '../api/names.js'
 import { fetchRecord, fetchRows } from '../api/reads.js'
-import { endsSession, hasStatus, problemsOf } from '../api/request.js'
+import { ask, endsSession, hasStatus, problemsOf } from '../api/request.js'
 import { editableFields, openForm } from '../editing/form.js'
 import { refresh } from '../state/view.js'
+import { Reason } from '../ui/basics.js'
 import { tell } from '../ui/dialog.js'
 import { report, whileBusy } from '../ui/notices.js'
 import { countsInWords, listed, words } from '../words.js'
@@ -104,7 +106,7 @@ async function reportRefusal(error: unknown, targets: Targets): Promise<void> {
   const remedies = await remediesFor(problems, targets, async () => {
     refresh()
     // The remedy has changed one of them.
-    return restore({ ...targets, rows: await fetchRows(targets.resource, targets.rows) })
+    return restoreNow({ ...targets, rows: await fetchRows(targets.resource, targets.rows) })
   })
   const unaffected = targets.rows.filter(
     ({ type, id }) => !problems.some(({ meta }) => meta?.type === type && meta.id === id),
@@ -113,7 +115,7 @@ async function reportRefusal(error: unknown, targets: Targets): Promise<void> {
   if (remedy && problems.length === 1 && unaffected.length === 0) return remedy.start()
   const canSkip = unaffected.length > 0 && problems.every(conflictIn)
   if (hasStatus(error, 403, 404, 409)) refresh()
-  const restoreTheRest = (): Promise<void> => whileBusy('Restoring…', restore(targets, true))
+  const restoreTheRest = (): Promise<void> => whileBusy('Restoring…', restoreNow(targets, true))
   tell(
     `Could not restore ${subject(targets)}`,
     [
@@ -129,11 +131,47 @@ async function reportRefusal(error: unknown, targets: Targets): Promise<void> {
   )
 }
 
-export async function restore(targets: Targets, skipConflicts = false): Promise<void> {
+async function restoreNow(targets: Targets, skipConflicts = false): Promise<void> {
   try {
     const outcome = await perform('restore', targets, { skipConflicts })
     reportRestored(outcome)
     await reportSkipped(outcome.skipped, targets)
+  } catch (error) {
+    if (!endsSession(error)) await reportRefusal(error, targets)
+  }
+}
+
+function askToOverrule(targets: Targets, later: readonly LaterTrashing[]): void {
+  const { resource, names } = targets
+  const more = later.length - MAX_EXPLAINED
+  const overrule = (): Promise<void> => whileBusy('Restoring…', restoreNow(targets))
+  tell(
+    `Restore ${subject(targets)}?`,
+    <>
+      {later.slice(0, MAX_EXPLAINED).map(({ id, by, reason }) => (
+        <div>
+          <p>
+            {by?.title ?? 'Someone else'} has trashed {names.full({ type: resource.type, id })} too.
+          </p>
+          <Reason text={reason} />
+        </div>
+      ))}
+      {more > 0 && <p>And {more} more.</p>}
+      <p>A restore takes that back as well.</p>
+    </>,
+    <button type="button" class="primary" data-closes onClick={() => void overrule()}>
+      Restore anyway
+    </button>,
+  )
+}
+
+/** A page shows only who trashed a row first, so it asks before it lifts a later trashing. */
+export async function restore(targets: Targets): Promise<void> {
+  const query = { type: targets.resource.type, 'filter[id]': targets.rows.map(({ id }) => id) }
+  try {
+    const later = targets.rows.length > 0 ? await ask<LaterTrashing[]>('trashings', query) : []
+    if (later.length > 0) askToOverrule(targets, later)
+    else await restoreNow(targets)
   } catch (error) {
     if (!endsSession(error)) await reportRefusal(error, targets)
   }

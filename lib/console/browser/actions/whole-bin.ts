@@ -6,7 +6,7 @@ import { send } from '../api/request.js'
 import { report } from '../ui/notices.js'
 import { counted, countsInWords } from '../words.js'
 import { confirm, type Confirmation, countItems } from './confirm.js'
-import { effectItems, REASON_STAYS } from './deleting.js'
+import { clearedFromLog, effectItems, REASON_STAYS } from './deleting.js'
 
 const WHY_STAYING: Record<WhyStaying, string> = {
   hidden: 'that something else still hides',
@@ -49,7 +49,10 @@ function onAllMatches(
         const items = countItems(outcome.counts)
         return {
           items: items.length > 0 ? items : ['Nothing'],
-          effects: effectItems({ forceDeleteEffects: outcome.effects }),
+          effects: [
+            ...effectItems({ forceDeleteEffects: outcome.effects }),
+            ...(endpoint === 'empty' ? clearedFromLog(outcome.counts) : []),
+          ],
           staying: stayingItems(outcome),
           digest,
         }

@@ -113,7 +113,7 @@ export function BinPage(): VNode {
         <TextFilter parameter="to" type="date" label="To" />
         <SelectFilter
           parameter="due"
-          label="Purged"
+          label="Purge due"
           choices={[
             ['', 'Any time'],
             ['week', 'Within a week'],

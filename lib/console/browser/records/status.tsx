@@ -11,7 +11,7 @@ export function PurgeLine({ at }: { at: string }): VNode {
   if (!left) return <p>Due to be purged</p>
   return (
     <p>
-      Purged {left}, on <Time at={at} precision="date" />
+      Purge due {left}, on <Time at={at} precision="date" />
     </p>
   )
 }

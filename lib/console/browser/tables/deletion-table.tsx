@@ -133,7 +133,7 @@ export function DeletionTable({ deletions }: { deletions: readonly Deletion[] })
       cell: ({ reason }) => (reason ? <Reason text={reason} /> : <Nothing />),
     },
     {
-      label: 'Purged',
+      label: 'Purge due',
       class: 'pair',
       optional: true,
       cell: (deletion) => (
