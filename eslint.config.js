@@ -4,9 +4,18 @@ import tseslint from 'typescript-eslint'
 
 /** Selects a call of one of tap's assertions, such as `t.same(…)`. */
 const assertion = (names) =>
-  `CallExpression[callee.object.name='t'][callee.property.name=/^(${names})$/]`
+  `CallExpression[callee.object.name=/^(t|test)$/][callee.property.name=/^(${names})$/]`
 const PATTERN = `${assertion('hasStrict|match|matchStrict')} > :nth-child(2)`
-const LIST_OF_VALUES = 'ArrayExpression:not(:has(> :not(Literal[raw!=/^\\u002f/])))'
+const VALUE = 'Literal[raw!=/^\\u002f/], TemplateLiteral, UnaryExpression'
+const LIST_OF_VALUES = `ArrayExpression:not(:has(> :not(${VALUE})))`
+const ANY_ERROR = [
+  '[arguments.length=1]',
+  // tap takes a string in the second place for the assertion's name.
+  '[arguments.1.value=type(string)]',
+  "[arguments.1.type='TemplateLiteral']",
+  '[arguments.1.name=/^(Error|undefined)$/]',
+  '[arguments.1.properties.length=0]',
+]
 
 const WEAK_ASSERTIONS = [
   {
@@ -14,12 +23,11 @@ const WEAK_ASSERTIONS = [
     message: "This takes '1' for 1. Use t.strictSame or t.hasStrict.",
   },
   {
-    // tap takes a string in the second place for the assertion's name.
-    selector: `${assertion('rejects|throws')}:matches([arguments.length=1], [arguments.1.value=type(string)], [arguments.1.type='TemplateLiteral'])`,
+    selector: `${assertion('rejects|throws')}:matches(${ANY_ERROR.join(', ')})`,
     message: 'This takes any error. Give the expected one, as an object or a regular expression.',
   },
   {
-    selector: `${PATTERN}${LIST_OF_VALUES}, ${PATTERN} ${LIST_OF_VALUES}:matches(Property > *, ArrayExpression > *)`,
+    selector: `${PATTERN}${LIST_OF_VALUES}, ${PATTERN} ${LIST_OF_VALUES}:matches(Property > *, ArrayExpression > *, TSAsExpression > *)`,
     message:
       'In a pattern, a list takes any list that starts so. Use t.strictSame, or exactly([…]) of test/support/exactly.ts in t.match.',
   },
