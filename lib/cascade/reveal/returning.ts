@@ -5,7 +5,7 @@ import type { Table } from '../../model/table.js'
 import { type Matches, searchFrom } from '../../sql/ancestors.js'
 import { isHidden } from '../../sql/joins.js'
 import { hasIds } from '../../sql/keys.js'
-import { hashable } from '../../sql/planner-hints.js'
+import { forEachKey, hashable } from '../../sql/planner-hints.js'
 import { ROW } from '../../sql/row-alias.js'
 import { and, FALSE, or, raw, sql, type Sql, unionAll } from '../../sql/sql.js'
 import { cascadeSql, parentKey } from '../../sql/walk/edges.js'
@@ -15,7 +15,7 @@ import { HIDING, isAmong, isBanned, isInherited, isTrashedItself, unmeasured } f
 import type { Revealing } from './revealing.js'
 
 /** The column in which a query about the edge's children has their parent's key. */
-export function parentColumn(db: Database, edge: Edge): string {
+function parentColumn(db: Database, edge: Edge): string {
   return `parent${cascadeGraph(db.em).into(edge.child).indexOf(edge)}`
 }
 
@@ -23,6 +23,19 @@ export function parentColumn(db: Database, edge: Edge): string {
 export function parentColumns(db: Database, table: Table): Record<string, Sql> {
   const edges = cascadeGraph(db.em).into(table)
   return Object.fromEntries(edges.map((edge) => [parentColumn(db, edge), parentKey(edge, ROW)]))
+}
+
+/** Selects the parents along the edges, from each child table's set with those columns. */
+export function parentKeys(
+  db: Database,
+  edges: readonly Edge[],
+  setOf: (child: Table) => Sql,
+): Sql {
+  const selects = edges.map((edge) => {
+    const column = raw(parentColumn(db, edge))
+    return sql`select ${column} from ${setOf(edge.child)} where ${column} is not null`
+  })
+  return unionAll(selects)
 }
 
 /** By parent table, the wanted edges into these tables from those whose rows can hide their children. */
@@ -43,8 +56,14 @@ function edgesFromHiders(
 
 /** Selects those of the ids whose rows hide their children. */
 function hidingAmong(db: Database, table: Table, ids: Sql): Sql {
-  return sql`select ${raw(table.key.at(ROW))} from ${db.table(table.meta)} ${raw(ROW)}
-    where ${isAmong(table, ROW, ids)} and ${unmeasured(HIDING.test(table, ROW))}`
+  const hides = unmeasured(HIDING.test(table, ROW))
+  return forEachKey(
+    table,
+    ROW,
+    ids,
+    (isRow) =>
+      sql`select ${raw(table.key.at(ROW))} from ${db.table(table.meta)} ${raw(ROW)} where ${isRow} and ${hides}`,
+  )
 }
 
 /** The rows whose own trashed state is being lifted. */
@@ -161,12 +180,7 @@ export class Returning {
     const outside = new Map<Table, Sql>()
     const mayLeave = (edge: Edge): boolean => !closure.isOnlyWay(edge)
     for (const [parent, edges] of edgesFromHiders(db, closure.tables, mayLeave)) {
-      const keys = unionAll(
-        edges.map(
-          (edge) =>
-            sql`select ${raw(parentColumn(db, edge))} from ${closure.descent.set(edge.child)}`,
-        ),
-      )
+      const keys = parentKeys(db, edges, (child) => closure.descent.set(child))
       outside.set(parent, closure.has(parent) ? sql`(${keys}) except ${closure.ids(parent)}` : keys)
     }
     const followers = this.searchAbove(outside)

@@ -2,14 +2,14 @@
 import type { Database } from '../../database/database.js'
 import { cascadeGraph, type Edge } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
-import { keyOrder } from '../../sql/keys.js'
+import { forEachKey } from '../../sql/planner-hints.js'
 import { ROW } from '../../sql/row-alias.js'
 import { and, or, raw, sql, type Sql, TRUE, unionAll } from '../../sql/sql.js'
 import type { RowIds } from '../closure.js'
 import { turnIfBusy } from '../queues.js'
-import { assignState, HIDING, isAmong, isBanned } from '../state.js'
+import { assignState, HIDING, isBanned } from '../state.js'
 import { unlessTriggersClash } from '../trigger-clash.js'
-import { parentColumn, parentColumns, type Returning } from './returning.js'
+import { parentColumns, parentKeys, type Returning } from './returning.js'
 import { type UniqueRule, wouldBreak } from './restore-conflicts.js'
 import type { Revealing } from './revealing.js'
 import type { Counted } from '../tally.js'
@@ -29,14 +29,15 @@ export interface Outcome {
   lostParents: RowIds
 }
 
-/**
- * In key order, so that two transactions that want the same rows queue up instead of deadlocking. OFFSET 0 keeps an
- * outer filter from being applied before the lock, to the rows as the snapshot has them.
- */
+/** In key order, so that two transactions that want the same rows queue up instead of deadlocking. */
 function lockAmong(db: Database, table: Table, ids: Sql, columns: Sql, strength: string): Sql {
-  const key = keyOrder(table.key, ROW)
-  return sql`select ${columns} from ${db.table(table.meta)} ${raw(ROW)}
-    where ${isAmong(table, ROW, ids)} order by ${key} offset 0 for ${raw(strength)} of ${raw(ROW)}`
+  const rows = sql`select ${columns} from ${db.table(table.meta)} ${raw(ROW)}`
+  return forEachKey(
+    table,
+    ROW,
+    ids,
+    (isRow) => sql`${rows} where ${isRow} for ${raw(strength)} of ${raw(ROW)}`,
+  )
 }
 
 /** Locks the rows, and gives as JSON their ids, or one more of them than are listed. Null if there are none. */
@@ -57,14 +58,11 @@ function holdParents(
   turn: Sql,
 ): Sql {
   const { db } = closure
-  const keys = edges.map(
-    (edge) => sql`select ${raw(parentColumn(db, edge))} from ${returned.get(edge.child)}`,
-  )
-  const all = sql`(${unionAll(keys)})`
+  const keys = parentKeys(db, edges, (child) => returned.get(child) as Sql)
   const own = returned.has(parent) ? sql`select id from ${returned.get(parent)}` : undefined
   const hides = cascadeGraph(db.em).isFollower(parent) ? TRUE : HIDING.test(parent, ROW)
   const columns = sql`${raw(parent.key.at(ROW))} as id, ${hides} as hides, ${turn} as turn`
-  const held = lockAmong(db, parent, own ? sql`${all} except ${own}` : all, columns, 'share')
+  const held = lockAmong(db, parent, own ? sql`(${keys}) except ${own}` : keys, columns, 'share')
   const lost = [sql`select id from (${held}) held where hides`]
   // A returned parent is locked by its update, which may have waited for a ban.
   if (own && parent.ban && !closure.hasOnlyRoots(parent))

@@ -40,10 +40,12 @@ export function pointsAt(edge: Edge, alias: string, parentKey: string): Sql {
 /** The key of the parent that the child under the alias points at; null when that is of another type. */
 export function parentKey(edge: Edge, alias: string): Sql {
   const held = raw(edge.column.at(alias))
+  const key =
+    edge.column.value.kind === 'text'
+      ? keyInText(held, edge.parent.key)
+      : sql`(${held})::${raw(keyType(edge.parent))}`
   // CASE comes before the cast, because another type's id may not be of this key's kind.
-  const id = edge.type ? sql`case when ${ofParentType(edge, alias)} then ${held} end` : held
-  if (edge.column.value.kind === 'text') return keyInText(id, edge.parent.key)
-  return sql`(${id})::${raw(keyType(edge.parent))}`
+  return edge.type ? sql`(case when ${ofParentType(edge, alias)} then ${key} end)` : key
 }
 
 /** The same condition as `pointsAt`, written so that the parent is found by its key's index. */
