@@ -154,7 +154,7 @@ export async function unseenHidingRows(call: Call, followers: readonly Table[]):
   return hidingRows((above) => excused.get(above) ?? NEVER)
 }
 
-/** What a search has already found out about some rows of a follower. It says nothing of the table's other rows. */
+/** What a search has already found out about some rows of a follower. The table's other rows count as hidden. */
 export interface FollowerState {
   isHidden: Condition
   /** A row hides it that the caller may not see in the trash. */

@@ -123,6 +123,24 @@ t.test('the shared search finds what a search from each row finds', async (t) =>
   t.equal((await heardOf('1', 'restore')).length, types.length + 1198)
 })
 
+t.test('a hidden row that is linked after the shared search is in no linkage', async (t) => {
+  const [holder, other, member] = [SHARED - 2, SHARED - 1, SHARED]
+  const name = `down${member}`
+  let meanwhile: (() => Promise<unknown>) | undefined
+  // This is asked between the search and the read.
+  const visible = async () => (await meanwhile?.(), true)
+  const relationships = { [name]: { type: typeAt(member), linkage: true, visible } }
+  const { orm, heardOf, exported } = await world(t, {
+    tables: 16,
+    optionsAt: (place) => (place === holder ? { relationships } : {}),
+  })
+  await heardOf('2', 'trash')
+  meanwhile = () =>
+    query(orm, `insert into ${typeAt(member)} (id, up${holder}_id, up${other}_id) values (3, 1, 2)`)
+  const shown = (await exported()).find(({ type }) => type === typeAt(holder))
+  t.strictSame(shown.relationships[name].data, [])
+})
+
 t.test('a repair restarts the retention of a row above followers', async (t) => {
   const { entities, resources, rowsSql } = chain({
     tables: 5,

@@ -17,7 +17,7 @@ import { type Matches, searchFrom } from '../../sql/ancestors.js'
 import { hasIds, idRows } from '../../sql/keys.js'
 import { unmeasured } from '../../sql/planner-hints.js'
 import { ROW } from '../../sql/row-alias.js'
-import { type Condition, NEVER, raw, sql, type Sql } from '../../sql/sql.js'
+import { anyOf, type Condition, NEVER, raw, sql, type Sql } from '../../sql/sql.js'
 
 /** A relationship with more members than this on a page is left to its own read, whose rows then outweigh its text. */
 const MOST_MEMBERS = 1000
@@ -62,11 +62,13 @@ export async function followerStates(
         sql`json_build_array(${idsBelow(hiding, table, ids)}, ${idsBelow(unseen, table, ids)})`,
     ),
   )
-  for (const [place, table] of [...asked.keys()].entries()) {
+  for (const [place, [table, ids]] of [...asked].entries()) {
     const [hidden, hiddenUnseen] = found[place] as [string[], string[]]
+    // A row that is linked after this search was not judged by it, and so must not be shown.
+    const isUnknown: Condition = (alias) => sql`not (${among(table, ids)(alias)})`
     states.set(table, {
-      isHidden: among(table, hidden),
-      isHiddenUnseen: among(table, hiddenUnseen),
+      isHidden: anyOf([isUnknown, among(table, hidden)]),
+      isHiddenUnseen: anyOf([isUnknown, among(table, hiddenUnseen)]),
     })
   }
   return states
