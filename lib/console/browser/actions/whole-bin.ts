@@ -84,7 +84,7 @@ export function emptyBin(filters: Query): void {
     verb: 'permanently delete',
     title: 'Delete all that matches forever?',
     consequence:
-      'This cannot be undone. Everything that depends on these is erased too, in the trash or not. Bans stay.',
+      'This cannot be undone. Everything that depends on these is erased too, in the trash or not. A banned account stays, unless it is in the trash too.',
     reasonHint: REASON_STAYS,
     button: 'Delete forever',
     dangerous: true,
