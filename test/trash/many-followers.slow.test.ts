@@ -126,9 +126,9 @@ t.test('the shared search finds what a search from each row finds', async (t) =>
 t.test('a hidden row that is linked after the shared search is in no linkage', async (t) => {
   const [holder, other, member] = [SHARED - 2, SHARED - 1, SHARED]
   const name = `down${member}`
-  let meanwhile: (() => Promise<unknown>) | undefined
+  let meanwhile = async (): Promise<unknown> => undefined
   // This is asked between the search and the read.
-  const visible = async () => (await meanwhile?.(), true)
+  const visible = async () => (await meanwhile(), true)
   const relationships = { [name]: { type: typeAt(member), linkage: true, visible } }
   const { orm, heardOf, exported } = await world(t, {
     tables: 16,
