@@ -23,7 +23,7 @@ import {
 for (const [title, graph] of Object.entries({ ...GRAPHS, ...randomGraphs() })) {
   const world = await startWorld(t, graph)
   // A step on a random graph reads and changes three times as many tables.
-  const sequences = title in GRAPHS ? 14 : 6
+  const sequences = title in GRAPHS ? 16 : 6
 
   t.test(`every row matches the model after every step: ${title}`, async (t) => {
     const effective = new Set<string>(['wait'])
