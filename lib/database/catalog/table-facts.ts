@@ -1,6 +1,6 @@
 // What the real table behind an entity is like, where the entity cannot tell.
 import type { EntityMetadata } from '@mikro-orm/core'
-import { quote, type Sql, sql } from '../../sql/sql.js'
+import { quote, raw, type Sql, sql } from '../../sql/sql.js'
 import type { Database } from '../database.js'
 
 export interface ColumnFacts {
@@ -25,7 +25,7 @@ export interface TableFacts {
   rules: string[]
   /** True for a table that the role may read whole, and that has no rule, row-level security or heir. */
   isPlain: boolean
-  /** Whether an insert or update can change another row: by a trigger, or by a foreign key to other columns than the key. */
+  /** Whether an insert or update can change another row: by a trigger, or by a foreign key to other columns than the entity's key. */
   hasSideEffects: boolean
   columns: ColumnFacts[]
   /** Those of partitions count too. */
@@ -47,9 +47,14 @@ export function qualifiedName(db: Database, meta: EntityMetadata): string {
 const INSERT = 4
 const UPDATE = 16
 
+/** The column names the table `c`, or one of its partitions. */
+function isOwnTable(column: 'tgrelid' | 'confrelid'): Sql {
+  return raw(`(${column} = c.oid or ${column} in (select relid from pg_partition_tree(c.oid)))`)
+}
+
 /** `from … where …` over the host's triggers on the table `c` and its partitions. */
 function triggersOn(events: number): Sql {
-  return sql`from pg_trigger where (tgrelid = c.oid or tgrelid in (select relid from pg_partition_tree(c.oid)))
+  return sql`from pg_trigger where ${isOwnTable('tgrelid')}
     and tgtype & ${events}::int2 > 0 and not tgisinternal and tgenabled <> 'D'`
 }
 
@@ -62,6 +67,8 @@ export async function readTableFacts(
   const which = everySchema
     ? sql`relname = ${meta.tableName} and nspname !~ '^pg_' and nspname <> 'information_schema'`
     : sql`c.oid = to_regclass(${qualifiedName(db, meta)})`
+  // The table's own primary key may have more columns, as that of a partitioned table must.
+  const keyColumns = meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames)
   const { rows } = await db.run(sql`
     select json_build_object(
       'schema', nspname, 'name', relname, 'isView', relkind in ('v', 'm'),
@@ -74,8 +81,8 @@ export async function readTableFacts(
       'isPlain', (relkind = 'p' or relkind = 'r' and not relhassubclass) and not relhasrules and not relrowsecurity
         and has_table_privilege(c.oid, 'select'),
       'hasSideEffects', exists (select ${triggersOn(INSERT | UPDATE)}) or exists (
-        select from pg_constraint foreign_key where confrelid = c.oid and confupdtype not in ('a', 'r')
-          and not exists (select from pg_constraint where conrelid = c.oid and contype = 'p' and conkey @> foreign_key.confkey)
+        select from pg_constraint join pg_attribute on attrelid = confrelid and attnum = any(confkey)
+        where ${isOwnTable('confrelid')} and confupdtype not in ('a', 'r') and attname <> all(${keyColumns}::name[])
       ),
       'columns', array(
         select json_build_object(
