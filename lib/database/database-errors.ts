@@ -123,12 +123,17 @@ export function isReadOnly(error: unknown): boolean {
 /** A value that its type refuses, a type that is gone, an operator that is missing, or a result of another type. */
 const STALE_CODES = /^(22...|42(?!501|P05)...|0A000|XX000)$/
 
+/** Only a domain's constraints name a type. A parameter meets them before PostgreSQL looks at its column again. */
+function isRefusedByDomain(error: unknown): boolean {
+  return sqlState(error).startsWith('23') && (error as { dataType?: string }).dataType !== undefined
+}
+
 /**
  * A prepared statement keeps the types of its parameters and its result, whatever a migration has done since. Only
  * running it unprepared tells whether that is behind such an error.
  */
 export function mayBeStale(error: unknown): boolean {
-  return STALE_CODES.test(sqlState(error))
+  return STALE_CODES.test(sqlState(error)) || isRefusedByDomain(error)
 }
 
 /**

@@ -130,6 +130,16 @@ t.test('so is what a foreign key does', async (t) => {
   t.equal((await rename('Bea')).wasRead, true)
 })
 
+t.test('also one to a primary key that is wider than that of the entity', async (t) => {
+  const { rename } = await open(t, {
+    sql: `alter table boat drop constraint boat_pkey cascade, add primary key (id, name);
+      alter table boat_flags add name text, add foreign key (boat_id, name) references boat on update set null,
+        drop constraint boat_flags_pkey, alter boat_id drop not null;
+      insert into boat_flags values (1, 1, 'Ada')`,
+  })
+  t.strictSame((await rename('Bea')).relationships.flags.data, [])
+})
+
 t.test('a row that is related to itself', async (t) => {
   const relationships = {
     towedBy: { type: 'boats', writable: true },
@@ -176,6 +186,26 @@ t.test('a prepared write follows a migration that widens a column', async (t) =>
   await run('alter table boat alter painted type timestamptz')
   await write({ attributes: { name: 'G' } })
   t.strictSame(await run(`select painted from boat where name = 'G'`), [{ painted: PAINTED }])
+})
+
+t.test('and one that takes a domain off a column', async (t) => {
+  const { api, write, run } = await open(t, {
+    sql: `create domain whole_second as timestamptz(0); create domain initial as text check (length(value) < 4);
+      alter table boat alter painted type whole_second, alter name type initial`,
+    boats: { attributes: { name: writable, painted: writable } },
+  })
+  const painted = '2020-02-01T10:30:00.250Z'
+  const add = async (name: string) => (await write({ attributes: { name, painted } })).attributes
+  for (const name of 'BCDEF') await add(name)
+  await run('alter table boat alter painted type timestamptz')
+  t.equal((await add('G')).painted, painted, 'the domain no longer rounds')
+
+  for (const name of 'HIJKL') await add(name)
+  const body = { data: { type: 'boats', attributes: { name: 'Marina', painted } } }
+  t.equal((await api.request('POST', '/boats', { body })).statusCode, 422)
+  for (const name of 'MNOPQ') await add(name)
+  await run('alter table boat alter name type text')
+  t.equal((await add('Marina')).name, 'Marina', 'nor refuses')
 })
 
 t.test('an error that the host swallows after the last write fails the request', async (t) => {

@@ -73,10 +73,13 @@ interface DirectWrite {
 
 /**
  * A prepared statement keeps its parameters' types past a migration, and would cut a time down to a date, say. It does
- * fail once its result has another type, so it returns a null of the type of each column that it writes.
+ * fail once its result has another type, so it returns a null of the type of each column that it writes. The null is
+ * an array, since a CASE would reduce a bare domain to its base type.
  */
 function typeWitnesses(parameters: Parameters): string[] {
-  return [...parameters.keys()].map((name) => `case when false then ${ROW}.${quote(name)} end`)
+  return [...parameters.keys()].map(
+    (name) => `case when false then array[${ROW}.${quote(name)}] end`,
+  )
 }
 
 async function runWrite({ em, db }: Call, write: DirectWrite): Promise<unknown[][]> {
