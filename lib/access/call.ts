@@ -1,5 +1,6 @@
 import type { EntityManager } from '@mikro-orm/postgresql'
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import type { Awaitable } from '../definition/basic-types.js'
 import type { Context, JsonApiUser } from '../definition/context.js'
 import type { LoadedResource, Resource, TableResource } from '../model/model.js'
 import type { Meta } from '../protocol/documents.js'
@@ -9,6 +10,7 @@ import type { Table } from '../model/table.js'
 import { afterCommit } from '../database/after-commit.js'
 import { Database, type DatabaseSettings, type PlainRead } from '../database/database.js'
 import { LazyManager, type Manager, withManager } from '../database/lazy-manager.js'
+import { Transaction } from '../database/transaction.js'
 
 /** One registration of the plugin. Nothing in it changes between requests. */
 export interface Api extends DatabaseSettings {
@@ -40,6 +42,8 @@ export interface Caller {
 export class Call {
   readonly db: Database
   readonly context: Context
+  /** True if something that it remembers came from a query of the host's, whose result a write may change. */
+  restsOnQueries = false
   private remembered = new Map<unknown, Map<string, unknown>>()
 
   constructor(
@@ -76,8 +80,19 @@ export class Call {
     return answer
   }
 
+  /** As `once`, for a question to the host's code. It notes whether that code queries the call's transaction. */
+  askOnce<T>(subject: unknown, question: string, ask: () => Awaitable<T>): Awaitable<T> {
+    return this.once(subject, question, () => {
+      const hasStoodStill = Transaction.of(this.db.em)?.root.markStandstill()
+      const answer = ask()
+      if (!hasStoodStill || !(answer instanceof Promise)) return answer
+      return answer.finally(() => (this.restsOnQueries ||= !hasStoodStill()))
+    })
+  }
+
   /** After a write that may have changed what scopes and policies answer. */
   forget(): void {
     this.remembered = new Map()
+    this.restsOnQueries = false
   }
 }

@@ -36,11 +36,11 @@ function isPublic({ definition }: Resource): boolean {
 
 export function mayRead(call: Call, resource: Resource): Awaitable<boolean> {
   const rule = resource.definition.policy?.read
-  return isPublic(resource) || call.once(resource, 'read', () => allows(call, rule, {}))
+  return isPublic(resource) || call.askOnce(resource, 'read', () => allows(call, rule, {}))
 }
 
 export function mayViewTrash(call: Call, resource: Resource): Awaitable<boolean> {
-  return call.once(resource, 'viewTrash', () =>
+  return call.askOnce(resource, 'viewTrash', () =>
     allows(call, resource.definition.policy?.viewTrash, {}),
   )
 }
@@ -61,7 +61,7 @@ async function askFieldAccess(call: Call, field: Field): Promise<FieldAccess> {
 
 /** Whether the caller sees a field on every record, on none, or on those that pass a test. */
 export function fieldAccess(call: Call, field: Field): Awaitable<FieldAccess> {
-  return isOpen(field) || call.once(field, 'access', () => askFieldAccess(call, field))
+  return isOpen(field) || call.askOnce(field, 'access', () => askFieldAccess(call, field))
 }
 
 export function shows(access: FieldAccess, record: AnyRecord): boolean {
@@ -116,8 +116,8 @@ function passing(call: Call, table: Table, scope: Where): Judgement {
 const NO_ROWS: Judgement = { live: NEVER, hidden: () => NEVER, candidates: () => NEVER }
 
 /** The rows that the read policy, the scope and the host's ORM filters pass. */
-function rowsInScope(call: Call, resource: TableResource): Promise<Judgement> {
-  return call.once(resource, 'scope', async () => {
+function rowsInScope(call: Call, resource: TableResource): Awaitable<Judgement> {
+  return call.askOnce(resource, 'scope', async () => {
     const { table, definition } = resource
     if (!(await mayRead(call, resource))) return NO_ROWS
     return passing(call, table, await askScope(call, table, definition.scope))
@@ -134,8 +134,8 @@ async function askTrash(call: Call, resource: TableResource): Promise<Condition>
   ).hidden()
 }
 
-function trashOf(call: Call, resource: TableResource): Promise<Condition> {
-  return call.once(resource, 'trash', () => askTrash(call, resource))
+function trashOf(call: Call, resource: TableResource): Awaitable<Condition> {
+  return call.askOnce(resource, 'trash', () => askTrash(call, resource))
 }
 
 /** Finds the rows above these followers that hide them, and that the caller may not see in the trash. */
@@ -251,8 +251,8 @@ export async function visibleInTable(call: Call, table: Table, reach: Reach): Pr
 export function visibleInStore(
   call: Call,
   resource: Resource,
-): Promise<(record: AnyRecord) => boolean> {
-  return call.once(resource, 'scope', async () => {
+): Awaitable<(record: AnyRecord) => boolean> {
+  return call.askOnce(resource, 'scope', async () => {
     const { scope = () => true } = resource.definition
     return recordTest((await mayRead(call, resource)) && (await scope(call.context)), resource)
   })

@@ -102,7 +102,7 @@ export class ReturnedAnswer {
     const projection = documentProjection(this.selection, true, false)
     const hasStoodStill = transaction.markStandstill()
     const access = await decide(call, [source], projection)
-    if (!hasStoodStill()) {
+    if (call.restsOnQueries || !hasStoodStill()) {
       decidedByQueries.add(resource)
       call.forget()
       return undefined

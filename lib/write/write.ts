@@ -21,5 +21,7 @@ export async function writeResource(call: Call, write: Write): Promise<Outcome> 
   const saved = await storePlan(call, validated, write.returned)
 
   if (plan.trashes) return trashSaved(call, write, plan, saved)
+  // The answer must show what a read would, and the write may have changed what a scope's query finds.
+  if (call.restsOnQueries) call.forget()
   return write.kind === 'relate' ? { ...saved, members: plan.links[0]?.members } : saved
 }

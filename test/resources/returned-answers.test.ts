@@ -180,6 +180,27 @@ t.test('a scope that queries the database is asked after a create', async (t) =>
     t.equal((await write({ attributes: { name } })).attributes.name, name)
 })
 
+t.test('and again after a write for which it was asked beforehand', async (t) => {
+  const scope = async ({ em }) => {
+    const shown = await em.execute(`select id from boat where name <> 'Secret'`)
+    return { id: { $in: shown.map(({ id }) => id) } }
+  }
+  const { write, rename } = await open(t, {
+    boats: { scope, relationships: { towedBy: { type: 'boats', writable: true } } },
+  })
+  const towed = { attributes: { name: 'Bea' }, relationships: { towedBy: to('boats') } }
+  t.equal((await write(towed)).attributes.name, 'Bea')
+  t.equal((await rename('Secret')).attributes, undefined)
+})
+
+t.test('a scope that sends no query is asked once for an update', async (t) => {
+  let asked = 0
+  const { api } = await open(t, { boats: { scope: async () => ++asked > 0 } })
+  const body = { data: { type: 'boats', id: '1', attributes: { name: 'Bea' } } }
+  t.equal((await api.request('PATCH', '/boats/1', { body })).statusCode, 200)
+  t.equal(asked, 1)
+})
+
 t.test('a prepared write follows a migration that widens a column', async (t) => {
   const { write, run } = await open(t, { sql: 'alter table boat alter painted type date' })
   for (const name of ['B', 'C', 'D', 'E', 'F']) await write({ attributes: { name } })
