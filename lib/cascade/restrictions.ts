@@ -1,7 +1,8 @@
 // Relations that restrict a trash: no row outside the trash refers along one to a row inside it.
 // A ban is no trash, so it is never refused, and the rows that it hides still count.
 import type { Call } from '../access/call.js'
-import { resourcesOf, visibleInTable } from '../access/visibility.js'
+import { resourcesOf } from '../access/visibility.js'
+import { type RowsWhere, visibleAmong } from '../access/visible-among.js'
 import type { Database } from '../database/database.js'
 import { cascadeGraph, type Edge } from '../model/cascade-graph.js'
 import type { Table } from '../model/table.js'
@@ -25,7 +26,7 @@ class TrashedRows {
   private readonly matches: Matches
 
   /** `asked` has conditions on the row under `ROW`. They pick the rows that `includes` may be asked about. */
-  constructor(db: Database, asked: readonly { table: Table; where: Sql }[]) {
+  constructor(db: Database, asked: readonly RowsWhere[]) {
     const selects = new Map<Table, Sql[]>()
     for (const { table, where } of asked) {
       if (cascadeGraph(db.em).into(table).length === 0) continue
@@ -52,12 +53,25 @@ function idsWhere(db: Database, table: Table, where: Sql): Sql {
   return sql`select ${raw(table.key.at(ROW))} from ${db.table(table.meta)} ${raw(ROW)} where ${where}`
 }
 
-/** The row's id as text, or null if the caller may not know of it. */
-async function shownId(call: Call, table: Table, alias: string, naming: Naming): Promise<Sql> {
-  if (naming === 'no rows' || (!call.trusted && resourcesOf(call, table).length === 0))
-    return raw('null::text')
-  const seen = (await visibleInTable(call, table, 'with'))(alias)
-  return sql`case when ${seen} then (${raw(table.key.at(alias))})::text end`
+/** How an error names some rows. */
+interface Names {
+  definitions: Sql[]
+  /** The id of the row under the alias as text, or null if the caller may not know of it. */
+  of(table: Table, alias: string): Sql
+}
+
+async function namesFor(call: Call, rows: readonly RowsWhere[], naming: Naming): Promise<Names> {
+  const mayName = (table: Table): boolean =>
+    naming === 'visible rows' && (call.trusted || resourcesOf(call, table).length > 0)
+  const named = rows.filter(({ table }) => mayName(table))
+  const { definitions, includes } = await visibleAmong(call, 'unseen', named)
+  return {
+    definitions,
+    of: (table, alias) =>
+      mayName(table)
+        ? sql`case when ${includes(table, alias)} then (${raw(table.key.at(alias))})::text end`
+        : raw('null::text'),
+  }
 }
 
 function restrictionsAt(closure: Closure, end: 'parent' | 'child'): Edge[] {
@@ -108,16 +122,20 @@ async function findIn(call: Call, closure: Closure, naming: Naming): Promise<Err
     where: refersFromOutside(closure, edge),
   }))
   const trashed = new TrashedRows(db, referring)
+  const names = await namesFor(call, referring, naming)
   const lists: Sql[] = []
   for (const { table, where } of referring) {
     // OFFSET 0 has the rows found before each is asked about its state.
     lists.push(sql`to_json(array(select id from (
-        select ${await shownId(call, table, ROW, naming)} as id
+        select ${names.of(table, ROW)} as id
         from (select * from ${db.table(table.meta)} ${raw(ROW)} where ${where} offset 0) ${raw(ROW)}
         where not ${trashed.includes(table, ROW)} limit 1000
       ) found order by length(id), id limit 10))`)
   }
-  const found = await closure.select<(string | null)[]>(lists, trashed.definitions)
+  const found = await closure.select<(string | null)[]>(lists, [
+    ...trashed.definitions,
+    ...names.definitions,
+  ])
   return edges.flatMap(({ parent, child }, place) => {
     const rows = found[place] ?? []
     if (rows.length === 0) return []
@@ -186,23 +204,25 @@ export async function refuseRestrictedReturn(
       strength: edge.child.trash ? 'share' : 'no key update',
     })),
   )
-  const trashed = new TrashedRows(
-    db,
-    edges.flatMap((edge) => [
-      { table: edge.parent, where: isAmong(edge.parent, ROW, targetsOf(edge)) },
-      { table: edge.child, where: closure.contains(edge.child, ROW) },
-    ]),
-  )
+  const ends = edges.flatMap((edge) => [
+    { table: edge.parent, where: isAmong(edge.parent, ROW, targetsOf(edge)) },
+    { table: edge.child, where: closure.contains(edge.child, ROW) },
+  ])
+  const trashed = new TrashedRows(db, ends)
+  const names = await namesFor(call, ends, naming)
   const lists: Sql[] = []
   for (const edge of edges) {
     const { parent, child } = edge
     lists.push(sql`to_json(array(
-      select json_build_array(${await shownId(call, child, ROW, naming)}, ${await shownId(call, parent, 'p', naming)})
+      select json_build_array(${names.of(child, ROW)}, ${names.of(parent, 'p')})
       from ${db.table(child.meta)} ${raw(ROW)} join ${db.table(parent.meta)} p on ${isParentOf(edge, 'p', ROW)}
       where ${closure.contains(child, ROW)} and case when ${trashed.includes(parent, 'p')} then not ${trashed.includes(child, ROW)} end
       order by ${keyOrder(child.key, ROW)} limit 100))`)
   }
-  const found = await closure.select<unknown[][]>(lists, trashed.definitions)
+  const found = await closure.select<unknown[][]>(lists, [
+    ...trashed.definitions,
+    ...names.definitions,
+  ])
   for (const [place, edge] of edges.entries())
     throwAny((found[place] ?? []).map((row) => blockedByTarget(call, edge, row)))
 }

@@ -1,6 +1,7 @@
 // What anonymizing would do. The log is really cleared, in a savepoint that is rolled back, so the numbers are the real run's.
 import type { Call } from '../access/call.js'
-import { fieldAccess, resourcesOf, visible, visibleInTable } from '../access/visibility.js'
+import { fieldAccess, resourcesOf, visible } from '../access/visibility.js'
+import { visibleAmong } from '../access/visible-among.js'
 import { Closure } from '../cascade/closure.js'
 import { unmeasured } from '../cascade/state.js'
 import { addCounts, typeOf } from '../cascade/tally.js'
@@ -62,14 +63,16 @@ async function countCascade(
 ): Promise<Counts> {
   const closure = await Closure.of(call.db, root, [id]).narrowed()
   const tables = closure.tables.filter((table) => resourcesOf(call, table).length > 0)
+  const rows = tables.map((table) => ({ table, where: closure.contains(table, ROW) }))
+  const shown = await visibleAmong(call, 'unseen', rows)
   const selects: Sql[] = []
   for (const table of tables) {
     const isRoot = table === root.base ? hasIds(table.key, ROW, [id]) : FALSE
-    const seen = unmeasured((await visibleInTable(call, table, 'with'))(ROW))
+    const seen = unmeasured(shown.includes(table, ROW))
     selects.push(sql`(select count(*) from ${call.db.table(table.meta)} ${raw(ROW)}
       where ${closure.contains(table, ROW)} and not (${isRoot}) and ${seen})`)
   }
-  const numbers = await closure.select<number>(selects)
+  const numbers = await closure.select<number>(selects, shown.definitions)
   const counts: Counts = {}
   for (const [index, table] of tables.entries())
     addCounts(counts, { [typeOf(call, table)]: numbers[index] as number })

@@ -11,11 +11,14 @@ export interface ChainShape {
   cyclic?: boolean
   /** Further options of a table's resource. */
   optionsAt?: (place: number) => object
+  /** Further properties of a table's entity, which may refer to the others. */
+  propertiesAt?: (place: number, entityAt: (place: number) => EntitySchema) => object
 }
 
 export const typeAt = (place: number) => `link${place}s`
 
-export function chain({ tables, hasTrash = () => true, cyclic = false, optionsAt }: ChainShape) {
+export function chain(shape: ChainShape) {
+  const { tables, hasTrash = () => true, cyclic = false, optionsAt, propertiesAt } = shape
   const places = Array.from({ length: tables }, (_, place) => place)
   const parentsOf = (place: number) => [
     ...places.slice(Math.max(0, place - 3), place),
@@ -34,6 +37,7 @@ export function chain({ tables, hasTrash = () => true, cyclic = false, optionsAt
           `down${child}`,
           toMany(() => entities[child], `up${place}`),
         ]),
+        ...Object.entries(propertiesAt?.(place, (other) => entities[other]!) ?? {}),
       ]),
     ),
   )

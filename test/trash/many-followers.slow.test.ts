@@ -1,10 +1,10 @@
-// An export, a repair and the `changed` hook ask about all the tables without a trash at once.
+// An export, a preview, a repair and the `changed` hook ask about all the tables without a trash at once.
 import t, { type Test } from 'tap'
 import { serve } from '../support/api.js'
 import { createOrm } from '../support/database.js'
 import { chain, type ChainShape, typeAt } from './chain.js'
 import { meter, outgrown } from './sql-bytes.js'
-import { OPEN, query } from './support.js'
+import { OPEN, query, toMany, toOne } from './support.js'
 
 const [SMALL, LARGE] = [16, 48]
 const first = typeAt(0)
@@ -84,6 +84,75 @@ for (const cyclic of [false, true]) {
     t.strictSame(outgrown(small, large), [])
   })
 }
+
+/** In each follower, row 2 refers to row 1 of the first table by two keys and a link. */
+async function referringWorld(t: Test, tables: number) {
+  // For a caller who sees the whole trash, there is nothing to search for.
+  const policy = { ...OPEN, anonymize: true, viewTrash: () => false }
+  const { entities, resources, rowsSql } = chain({
+    tables,
+    hasTrash: (place) => place === 0,
+    propertiesAt: (place, entityAt) =>
+      place === 0
+        ? {
+            name: { type: 'text', nullable: true },
+            ...Object.fromEntries(
+              Array.from({ length: tables - 1 }, (_, index) => [
+                `owned${index + 1}`,
+                toMany(() => entityAt(index + 1), 'owner'),
+              ]),
+            ),
+          }
+        : {
+            editor: toOne(() => entityAt(0), { deleteRule: 'set null' }),
+            owner: toOne(() => entityAt(0), { deleteRule: 'no action' }),
+            fans: { kind: 'm:n', entity: () => entityAt(0) },
+          },
+    optionsAt: (place) => (place === 0 ? { policy, anonymize: { name: null } } : {}),
+  })
+  const followers = resources.map((_, place) => typeAt(place)).slice(1)
+  Object.assign(resources[0]!.softDelete!, {
+    restrict: followers.map((_, index) => `owned${index + 1}`),
+  })
+  const orm = await createOrm(t, entities)
+  const references = followers.map(
+    (type) => `update ${type} set editor_id = 1, owner_id = 1 where id = 2;
+      insert into ${type}_fans values (2, 1)`,
+  )
+  await query(orm, [rowsSql(1), rowsSql(2), ...references].join(';'))
+  const { api } = await serve(t, orm, { resources })
+  const preview = async () =>
+    (await api.get(`/${first}/1/-actions/preview-delete`)).document.meta as any
+  return { orm, api, followers, preview }
+}
+
+async function bytesOfPreviews(t: Test, tables: number) {
+  const { orm, api, followers, preview } = await referringWorld(t, tables)
+  const { bytes, measured } = meter(orm)
+  const namedIn = (blockers) => blockers.flatMap(({ ids }) => ids)
+  const each = followers.map(() => '2')
+
+  const seen = await measured('delete', preview)
+  t.strictSame([namedIn(seen.blockedBy), namedIn(seen.trashBlockedBy)], [each, each])
+  t.equal(seen.forceDeleteEffects.length, 2 * followers.length)
+  const dryRun = () => api.action(first, '1', 'anonymize', { dryRun: true })
+  const { kept } = (await measured('anonymize', dryRun)).document.meta as any
+  t.strictSame(Object.keys(kept).sort(), followers.toSorted())
+
+  await api.action(first, '2', 'trash')
+  const unseen = await preview()
+  t.strictSame(
+    [unseen.blockedBy.length, namedIn(unseen.blockedBy), unseen.forceDeleteEffects],
+    [followers.length, [], undefined],
+    'hidden rows block, but are neither named nor counted',
+  )
+  return bytes
+}
+
+t.test('so does that of a preview, however many followers refer to the row', async (t) => {
+  const small = await bytesOfPreviews(t, SMALL)
+  t.strictSame(outgrown(small, await bytesOfPreviews(t, LARGE)), [])
+})
 
 t.test('the shared search finds what a search from each row finds', async (t) => {
   const [holder, other, member] = [SHARED - 2, SHARED - 1, SHARED]

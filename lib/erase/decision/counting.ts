@@ -1,11 +1,10 @@
 import type { Call } from '../../access/call.js'
-import { resourcesOf, unseenHidingRows, visibleInTable } from '../../access/visibility.js'
+import { resourcesOf } from '../../access/visibility.js'
+import { visibleAmong } from '../../access/visible-among.js'
 import type { Counts } from '../../definition/basic-types.js'
-import { cascadeGraph } from '../../model/cascade-graph.js'
 import type { Table } from '../../model/table.js'
-import { searchFrom } from '../../sql/ancestors.js'
 import { ROW } from '../../sql/row-alias.js'
-import { and, FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
+import { FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { avoidingJit } from '../../cascade/jit.js'
 import { unmeasured } from '../../cascade/state.js'
 import { addCounts, typeOf } from '../../cascade/tally.js'
@@ -28,48 +27,40 @@ export function isCounted(call: Call, table: RealTable): boolean {
   return !table.onlyLinks || isServed(call, table)
 }
 
-/** The rows that count for this caller. A client knows nothing of a table that has no resource. */
-export async function seenRows(call: Call, table: RealTable): Promise<Sql> {
-  if (call.trusted) return TRUE
-  if (!table.entity || !isServed(call, table)) return FALSE
-  return (await visibleInTable(call, table.entity, 'with'))(ROW)
+/** A table's rows under `ROW` that satisfy a condition. */
+export interface SomeRows {
+  table: RealTable
+  where: Sql
 }
 
-/** The same for all the rows of a removal. */
 export interface SeenRows {
   /** For the statement's WITH. */
   definitions: Sql[]
-  /** A condition on the row under `ROW`. */
+  /** A condition on one of the rows that were asked about, under `ROW`. */
   in(table: RealTable): Sql
 }
 
+/** Those of the rows that a resource shows to the caller. `name` tells the definitions from others. */
+export async function servedAmong(
+  call: Call,
+  name: string,
+  rows: readonly SomeRows[],
+): Promise<SeenRows> {
+  const served = rows
+    .filter(({ table }) => isServed(call, table))
+    .map(({ table, where }) => ({ table: table.entity as Table, where }))
+  const visible = await visibleAmong(call, name, served)
+  return {
+    definitions: visible.definitions,
+    in: (table) => (isServed(call, table) ? visible.includes(table.entity as Table, ROW) : FALSE),
+  }
+}
+
+/** The rows of a removal that count for this caller. A client knows nothing of a table that has no resource. */
 export async function seenInRemoval(call: Call, removal: Removal): Promise<SeenRows> {
   if (call.trusted) return { definitions: [], in: () => TRUE }
-  const conditions = new Map<RealTable, Sql>()
-  const followers = new Map<Table, Sql>()
-  for (const table of removal.plan.tables) {
-    const { entity } = table
-    if (!entity || !isServed(call, table) || !cascadeGraph(call.em).isFollower(entity)) {
-      conditions.set(table, await seenRows(call, table))
-      continue
-    }
-    conditions.set(table, (await visibleInTable(call, entity, 'any'))(ROW))
-    const ids = sql`select ${raw(entity.key.at(ROW))} from ${table.name} ${raw(ROW)} where ${removal.contains(table, ROW)}`
-    followers.set(entity, ids)
-  }
-  // Whether the caller may see what hides a follower is one search for them all, and not one for each table.
-  const search = await unseenHidingRows(call, [...followers.keys()])
-  const unseen = searchFrom(call.db, 'unseen', followers, search)
-  return {
-    definitions: unseen.definitions,
-    in(table) {
-      const { entity } = table
-      const seen = conditions.get(table) ?? FALSE
-      return entity && followers.has(entity)
-        ? and([seen, sql`not ${unseen.hasAncestor(entity, ROW)}`])
-        : seen
-    },
-  }
+  const rows = removal.plan.tables.map((table) => ({ table, where: removal.contains(table, ROW) }))
+  return servedAmong(call, 'unseen', rows)
 }
 
 /** The rows and stored records that the removal would take, as far as the caller may see them. */

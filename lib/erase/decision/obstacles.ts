@@ -1,6 +1,6 @@
 // What keeps a removal from going ahead.
 import type { Call } from '../../access/call.js'
-import { hostCondition, visibleInTable } from '../../access/visibility.js'
+import { hostCondition } from '../../access/visibility.js'
 import type { ErrorObject } from '../../protocol/documents.js'
 import { problem } from '../../protocol/errors.js'
 import { ROW } from '../../sql/row-alias.js'
@@ -9,7 +9,7 @@ import { and, FALSE, join, raw, sql, type Sql, TRUE } from '../../sql/sql.js'
 import { avoidingJit } from '../../cascade/jit.js'
 import { isInherited, unmeasured } from '../../cascade/state.js'
 import { withinRetention } from '../../cascade/retention.js'
-import { isServed, labelOf } from './counting.js'
+import { isServed, labelOf, servedAmong, type SomeRows } from './counting.js'
 import { columnsAt, identityAt, type RealTable } from './real-tables.js'
 import { equal, type Reference, refersInto } from './references.js'
 import type { Removal } from './removal.js'
@@ -24,12 +24,6 @@ export interface Obstacle {
   row?: { table: RealTable; test: Sql }
   /** What the probe and the test need in the statement's WITH. Obstacles may share these. */
   definitions?: readonly Sql[]
-}
-
-/** A table's rows under `ROW` that satisfy a condition. */
-export interface SomeRows {
-  table: RealTable
-  where: Sql
 }
 
 /** Those of some rows that the real run would have removed by now. */
@@ -96,10 +90,12 @@ async function referringRows(
     where: blockingRows(removal, reference),
   }))
   const gone = goneAmong?.('blocking', blocking) ?? NONE_GONE
+  const served = await servedAmong(call, 'unseen_blocking', blocking)
+  const definitions = [...gone.definitions, ...served.definitions]
   for (const { table: child, where } of blocking) {
     const entity = isServed(call, child) ? child.entity : undefined
     const shown = entity
-      ? sql`case when ${(await visibleInTable(call, entity, 'with'))(ROW)} then ${raw(entity.key.at(ROW))} end`
+      ? sql`case when ${served.in(child)} then ${raw(entity.key.at(ROW))} end`
       : raw('null::text')
     // A distributed table is read through a subquery, whose star includes the row's address.
     const lacksAddress = child.stored && child.citus?.kind !== 'distributed'
@@ -111,7 +107,7 @@ async function referringRows(
     obstacles.push({
       probe: sql`select json_agg(id::text) from (select id from (${rows}) found order by id limit 10) first`,
       error: (ids) => stillReferenced(labelOf(call, child), ids),
-      definitions: gone.definitions,
+      definitions,
     })
   }
   return obstacles
