@@ -65,8 +65,8 @@ export class ReturnedAnswer {
   ) {}
 
   /**
-   * Runs an INSERT or UPDATE of the alias `ROW`, whose RETURNING list the answer's columns then lead. Resolves to
-   * the rows with only the statement's own `columns`, or to undefined, with nothing run, if a read must give the answer.
+   * Runs an INSERT or UPDATE whose table has the alias `ROW`, and keeps the answer that it returns. Resolves to its
+   * rows, which have the caller's own `columns`. If a read must give the answer, it runs nothing and resolves to undefined.
    */
   async runWith(write: Sql, columns: readonly string[]): Promise<unknown[][] | undefined> {
     const transaction = awaitingReceipt(this.call.db)
